@@ -1,0 +1,5 @@
+"""`python -m casingmc`."""
+
+from casingmc._cli.main import main
+
+main()

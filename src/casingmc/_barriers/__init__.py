@@ -1,0 +1,1 @@
+"""Barrier sets, in-service leak risk and fault trees, on one decision-diagram engine."""

@@ -1,0 +1,42 @@
+"""Numba compilation, with a disk cache that is safe to trust."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_SHARED_SOURCES = Path(__file__).parent.parent / "_lanes"
+
+
+def device(function: Function) -> Function:
+    """Compile a function that only other compiled code calls."""
+    compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return cast(Function, compiler(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and cache it on disk where a folder is writable.
+
+    A kernel may call compiled code in its own package and in `_lanes`, and no other.
+    """
+    # Numba checks only the kernel's own file for edits. It names the cache after the function,
+    # so a name that carries a digest of the callees makes their edits count too.
+    folder = Path(function.__code__.co_filename).parent
+    function.__qualname__ += f"_{_digest(folder)}{_digest(_SHARED_SOURCES)}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no writable folder
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    compiled = (source for source in sources if b"numba" in source or b"_core.jit" in source)
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]

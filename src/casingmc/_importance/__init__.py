@@ -1,0 +1,1 @@
+"""Importance sampling around design points, for rare failures."""

@@ -1,0 +1,1 @@
+"""The SIMD machine: formulas traced to tapes, and the compiled code that runs them."""

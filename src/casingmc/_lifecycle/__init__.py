@@ -1,0 +1,1 @@
+"""The lifecycle analysis: a casing string degraded and loaded month by month."""

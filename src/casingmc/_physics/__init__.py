@@ -1,0 +1,1 @@
+"""Formulas in SI units, for floats, NumPy arrays and traced lane values alike."""

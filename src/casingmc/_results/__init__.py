@@ -1,0 +1,1 @@
+"""The result, its HDF5 file and its exports."""

@@ -1,0 +1,98 @@
+"""The contract between an analysis and the studies that carry it out."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from casingmc._core.types import Array, Floats
+from casingmc._inputs.document import Document
+from casingmc._results.result import Result, Variable
+
+# Sums over histories. Tallies of separate ranges add up, key by key.
+Tally = dict[str, Array]
+
+
+class Job(Protocol):
+    """Validated cases that are computed together. It can be pickled and shared by threads.
+
+    An exact analysis has one sample and an empty tally, and does its work in `finish`.
+    """
+
+    @property
+    def points(self) -> Sequence[int]:
+        """Which of the planned cases these are."""
+
+    @property
+    def samples(self) -> int:
+        """Histories per case."""
+
+    @property
+    def chunk(self) -> int:
+        """Histories worth one call of `tally`: about a tenth of a second at most.
+
+        It depends on the cases alone, so that float sums come out the same everywhere.
+        """
+
+    def tally(self, first: int, count: int) -> Tally:
+        """Run histories `first` to `first + count - 1` of every case."""
+
+    def finish(self, tally: Tally, samples: int) -> list[Result]:
+        """One result per case, from the tally of the first `samples` histories."""
+
+
+class MarginModel(Protocol):
+    """A sampled case's margins as a smooth float64 function of its random inputs."""
+
+    @property
+    def inputs(self) -> Sequence[str]:
+        """One label per draw of a history: a case key, with `[place]` if drawn per place."""
+
+    @property
+    def units(self) -> Sequence[str]:
+        """The SI unit of each input."""
+
+    @property
+    def limit_states(self) -> Sequence[str]:
+        """One label per way and place of failing."""
+
+    def values(self, scores: Floats) -> Floats:
+        """Inputs in SI from independent standard normal scores; both are (inputs, n)."""
+
+    def margins(self, values: Floats) -> Floats:
+        """(limit states, n) margins as shares of nominal strength, negative for failure."""
+
+
+class Sampled(Protocol):
+    """What sensitivity studies and margin functions need from a sampled case."""
+
+    @property
+    def factors(self) -> Sequence[str]:
+        """The case keys that are random. A key drawn per place or per month is one factor."""
+
+    def failed(self, first: int, count: int, redrawn: Collection[str]) -> Array:
+        """Whether each history fails, when the `redrawn` factors use a second set of draws."""
+
+    def margin_model(self) -> MarginModel:
+        """The margins at the end of life."""
+
+
+# Reads a result file, or runs a case file, that a case refers to.
+FetchResult = Callable[[Document, str], Result]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """One kind of case. Each analysis package has one in its `analysis` module."""
+
+    # Raises InputError for anything that would stop the run.
+    validate: Callable[[Document], Any]
+    # Groups validated cases into jobs. A job's results do not depend on the grouping.
+    plan: Callable[[Sequence[Any]], list[Job]]
+    # Replaces references to other files by their data, so that a result can repeat its run.
+    inline: Callable[[Document, FetchResult], Document] = lambda document, _: document
+    # The estimate and its 95 % interval in a summary, for runs to a precision.
+    estimate: Callable[[dict[str, Any]], tuple[float, float, float]] | None = None
+    sampled: Callable[[Any], Sampled] | None = None
+    # For `run.keep`: makes a function that gives the kept histories in (first, count), as
+    # variables along one dimension. It gives None for a case that keeps none.
+    records: Callable[[Any], Callable[[int, int], dict[str, Variable]] | None] = lambda _: None

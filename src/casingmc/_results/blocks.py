@@ -1,0 +1,32 @@
+"""A result in words and tables, which the terminal and the HTML report both lay out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Block:
+    """A heading, then sentences, then a table. All of it is plain text, never markup."""
+
+    heading: str
+    sentences: Sequence[str] = ()
+    columns: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """A value to `digits` significant figures, with no exponent at everyday sizes."""
+    if value is None or value != value:
+        return "-"
+    if 10**digits <= abs(value) + 0.5 < 1e9:
+        return f"{value:,.0f}"
+    if value != 0 and abs(value) < 1e-3:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:.{digits}g}"
+
+
+def span(interval: Sequence[float | None] | None, digits: int = 4) -> str:
+    """An interval as "low to high"."""
+    if interval is None:
+        return "-"
+    return f"{number(interval[0], digits)} to {number(interval[1], digits)}"

@@ -1,0 +1,1 @@
+"""Distributions, and the addressed random draws of a case's inputs."""

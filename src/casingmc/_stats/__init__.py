@@ -1,0 +1,1 @@
+"""Estimates from counts: life data, intervals and order statistics."""

@@ -1,0 +1,1 @@
+"""Carrying out cases: one run, or many."""

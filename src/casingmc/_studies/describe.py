@@ -1,0 +1,30 @@
+"""Finds the words for each kind of result."""
+
+from importlib import import_module
+
+from casingmc._results.blocks import Block
+from casingmc._results.result import Result
+
+_DESCRIBERS = {
+    "barrier-sets": "_barriers.sets.describe",
+    "bench": "_bench.describe",
+    "calibrate": "_studies.calibrate",
+    "fit": "_studies.fit",
+    "integrity": "_barriers.integrity.describe",
+    "lifecycle": "_lifecycle.describe",
+    "rating": "_studies.rating",
+    "replay": "_studies.replay",
+    "select": "_studies.select",
+    "sensitivity": "_studies.sensitivity",
+    "survey": "_studies.survey",
+    "sweep": "_studies.sweep_describe",
+    "tree": "_barriers.tree",
+    "wear": "_wear.describe",
+    "wilks": "_studies.wilks",
+}
+
+
+def describe(result: Result) -> list[Block]:
+    """The result in words and tables, the answer first."""
+    blocks: list[Block] = import_module(f"casingmc.{_DESCRIBERS[result.analysis]}").describe(result)
+    return blocks

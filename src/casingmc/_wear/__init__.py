@@ -1,0 +1,1 @@
+"""The wear analysis: casing worn by the drill string, then hit by a kick."""
