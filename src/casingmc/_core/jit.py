@@ -11,13 +11,23 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+_DEVICE_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 _SHARED_SOURCES = Path(__file__).parent.parent / "_lanes"
 
 
 def device(function: Function) -> Function:
     """Compile a function that only other compiled code calls."""
-    compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-    return cast(Function, compiler(function))
+    return cast(Function, numba.njit(**_DEVICE_OPTIONS)(function))
+
+
+def lean(function: Function) -> Function:
+    """As `device`, for hot code that allocates nothing and so need not count references."""
+    return cast(Function, numba.njit(_nrt=False, **_DEVICE_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """As `lean`, for code that must melt into its caller's loop."""
+    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_DEVICE_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:

@@ -10,6 +10,9 @@ from scipy import special
 
 from casingmc._core.types import Real
 
+# Draws end near 9 standard deviations; importance sampling shifts them further.
+FARTHEST_SCORE = 16
+
 
 class Distribution(ABC):
     """`below` and `above` are probabilities that sum to 1; each keeps the digits of its tail."""
@@ -31,6 +34,12 @@ class Distribution(ABC):
     def median(self) -> float:
         """The value with half of the draws below it."""
         return float(self.at_score(0.0))
+
+    @cached_property
+    def reach(self) -> tuple[float, float]:
+        """The least and the greatest value that can be drawn."""
+        scores = np.arange(FARTHEST_SCORE + 1.0)  # not the ends alone, where SciPy may give NaN
+        return float(np.nanmin(self.at_score(-scores))), float(np.nanmax(self.at_score(scores)))
 
 
 def _score(below: Real, above: Real) -> Real:

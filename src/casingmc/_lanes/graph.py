@@ -1,0 +1,219 @@
+"""Tracing: NumPy-style formulas run once on `Lane` values and leave a graph of operations.
+
+A history is a lane. A row is one of several places (sections, joints) that the same formulas are
+run for: a NumPy array in a formula holds one constant per row.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from casingmc._core.types import Array, Real
+from casingmc._lanes.operations import Op
+
+Node = tuple[int, ...]  # an operation and its operands; for a leaf, its index
+
+
+class Graph:
+    """Nodes in the order they arose, each only once. Values are kept apart from the structure."""
+
+    def __init__(self, rows: int = 1) -> None:
+        self.rows = rows
+        self.nodes: list[Node] = []
+        self.constants: list[Any] = []
+        self.outputs: list[int] = []
+        self.routines: list[int] = []
+        self._lanes: dict[Any, Lane] = {}
+
+    @property
+    def structure(self) -> tuple[Any, ...]:
+        """Graphs with equal structure differ in constants alone, and can be linked together."""
+        return self.rows, tuple(self.nodes), tuple(self.outputs), tuple(self.routines)
+
+    def output(self, value: Real) -> int:
+        """Have a value computed for every history and row. Returns its index among the outputs."""
+        self.outputs.append(self.lift(value).node)
+        return len(self.outputs) - 1
+
+    def routine(self, value: Real) -> int:
+        """Have a value that depends on ports computed on demand. Returns the routine's index."""
+        self.routines.append(self.lift(value).node)
+        return len(self.routines) - 1
+
+    def apply(self, op: Op, *operands: Real) -> "Lane":
+        """The result of an operation."""
+        return self._node((op, *[self.lift(operand).node for operand in operands]))
+
+    def port(self, index: int) -> "Lane":
+        """A value that the kernel provides when it runs a routine."""
+        return self._node((Op.PORT, index))
+
+    def lift(self, value: Real) -> "Lane":
+        """A lane value from a float, or from an array with one float per row."""
+        return value if type(value) is Lane else self._constant(Op.FLOAT, value)
+
+    def word(self, value: int | Array) -> "Lane":
+        """A 32-bit integer, or one per row."""
+        return self._constant(Op.WORD, value)
+
+    def table(self, tables: Sequence[Array]) -> "Lane":
+        """A float32 table to interpolate in, or one per row. The same object is stored once."""
+        return self._leaf(Op.TABLE, tuple(map(id, tables)), tables)
+
+    def _constant(self, kind: Op, value: Any) -> "Lane":
+        if isinstance(value, np.ndarray):
+            if value.size not in (1, self.rows):
+                raise ValueError(f"a constant has {value.size} values for {self.rows} rows")
+            if value.size > 1 and (value != value.flat[0]).any():
+                by_row = value.astype(np.float64).ravel()
+                return self._leaf(kind, by_row.tobytes(), by_row)
+            value = value.flat[0]
+        return self._leaf(kind, float(value), float(value))
+
+    def _leaf(self, kind: Op, key: object, value: object) -> "Lane":
+        lane = self._lanes.get((kind, key, None))
+        if lane is None:
+            lane = self._lanes[kind, key, None] = self._node((kind, len(self.constants)))
+            self.constants.append(value)
+        return lane
+
+    def _node(self, node: Node) -> "Lane":
+        lane = self._lanes.get(node)
+        if lane is None:
+            lane = self._lanes[node] = Lane(self, len(self.nodes))
+            self.nodes.append(node)
+        return lane
+
+
+def _is(value: Real, number: float) -> bool:
+    return isinstance(value, int | float) and value == number
+
+
+def _graph_of(*values: Real) -> Graph:
+    return next(value.graph for value in values if isinstance(value, Lane | Comparison))
+
+
+def _factors(value: Real) -> tuple["Lane", "Lane"] | None:
+    if type(value) is Lane and (node := value.graph.nodes[value.node])[0] is Op.MULTIPLY:
+        return Lane(value.graph, node[1]), Lane(value.graph, node[2])
+    return None
+
+
+def _add(a: Real, b: Real) -> Real:
+    if _is(a, 0) or _is(b, 0):
+        return b if _is(a, 0) else a
+    for product, other in ((a, b), (b, a)):
+        if factors := _factors(product):
+            return product.graph.apply(Op.MULTIPLY_ADD, *factors, other)
+    return _graph_of(a, b).apply(Op.ADD, a, b)
+
+
+def _subtract(a: Real, b: Real) -> Real:
+    if _is(b, 0):
+        return a
+    if factors := _factors(a):
+        return a.graph.apply(Op.MULTIPLY_SUBTRACT, *factors, b)
+    if factors := _factors(b):
+        return b.graph.apply(Op.SUBTRACT_PRODUCT, *factors, a)
+    return _graph_of(a, b).apply(Op.SUBTRACT, a, b)
+
+
+def _multiply(a: Real, b: Real) -> Real:
+    if _is(a, 1) or _is(b, 1):
+        return b if _is(a, 1) else a
+    return _graph_of(a, b).apply(Op.MULTIPLY, a, b)
+
+
+def _divide(a: Real, b: Real) -> Real:
+    if type(b) is not Lane and np.all(b != 0):
+        return _multiply(a, 1 / b)
+    return _graph_of(a, b).apply(Op.DIVIDE, a, b)
+
+
+def _power(base: Real, exponent: Real) -> Real:
+    if _is(exponent, 0.5):
+        return np.sqrt(base)
+    if isinstance(exponent, int | float) and exponent in range(1, 9):
+        half = _power(base, exponent // 2) if exponent > 1 else 1
+        return half * half * base if exponent % 2 else half * half
+    return np.exp(exponent * np.log(base))
+
+
+def _where(condition: Real, chosen: Real, other: Real) -> Real:
+    graph = _graph_of(condition, chosen, other)
+    if isinstance(condition, Comparison):
+        return graph.apply(condition.op, condition.lesser, condition.greater, chosen, other)
+    if np.all(condition) or not np.any(condition):
+        return chosen if np.all(condition) else other
+    return graph.apply(Op.WHERE_LESS, 0.0, condition, chosen, other)
+
+
+def _plain(op: Op) -> Callable[..., Real]:
+    return lambda *operands: _graph_of(*operands).apply(op, *operands)
+
+
+class _Traced:
+    __slots__ = ()
+
+    def __array_function__(self, function: Any, _: Any, arguments: Any, __: Any) -> Real:
+        return _where(*arguments) if function is np.where else NotImplemented
+
+    def __bool__(self) -> bool:
+        raise TypeError("a traced value differs from lane to lane; use np.where")
+
+
+class Comparison(_Traced):
+    """`lesser < greater` or `lesser <= greater`, for `np.where`."""
+
+    def __init__(self, op: Op, lesser: Real, greater: Real) -> None:
+        self.graph = _graph_of(lesser, greater)
+        self.op, self.lesser, self.greater = op, lesser, greater
+
+
+_UFUNCS: dict[Any, Callable[..., Real]] = {
+    np.add: _add,
+    np.subtract: _subtract,
+    np.multiply: _multiply,
+    np.divide: _divide,
+    np.power: _power,
+    np.negative: lambda a: _multiply(-1.0, a),
+    np.minimum: _plain(Op.MINIMUM),
+    np.maximum: _plain(Op.MAXIMUM),
+    np.sqrt: _plain(Op.SQRT),
+    np.absolute: _plain(Op.ABSOLUTE),
+    np.floor: _plain(Op.FLOOR),
+    np.log: _plain(Op.LOG),
+    np.exp: _plain(Op.EXP),
+    np.less: lambda a, b: Comparison(Op.WHERE_LESS, a, b),
+    np.less_equal: lambda a, b: Comparison(Op.WHERE_AT_MOST, a, b),
+    np.greater: lambda a, b: Comparison(Op.WHERE_LESS, b, a),
+    np.greater_equal: lambda a, b: Comparison(Op.WHERE_AT_MOST, b, a),
+}
+
+
+def _reflected(function: Callable[..., Real]) -> Callable[..., Real]:
+    return lambda right, left: function(left, right)
+
+
+class Lane(_Traced):
+    """A float32 that each history has its own value of."""
+
+    __slots__ = ("graph", "node")
+
+    def __init__(self, graph: Graph, node: int) -> None:
+        self.graph, self.node = graph, node
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Real, **options: Any) -> Real:
+        if method != "__call__" or options or ufunc not in _UFUNCS:
+            return NotImplemented
+        return _UFUNCS[ufunc](*operands)
+
+    __add__, __radd__ = _add, _reflected(_add)
+    __sub__, __rsub__ = _subtract, _reflected(_subtract)
+    __mul__, __rmul__ = _multiply, _reflected(_multiply)
+    __truediv__, __rtruediv__ = _divide, _reflected(_divide)
+    __pow__, __rpow__ = _power, _reflected(_power)
+    __neg__, __abs__ = _UFUNCS[np.negative], _UFUNCS[np.absolute]
+    __lt__, __le__ = _UFUNCS[np.less], _UFUNCS[np.less_equal]
+    __gt__, __ge__ = _UFUNCS[np.greater], _UFUNCS[np.greater_equal]

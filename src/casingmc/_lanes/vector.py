@@ -1,0 +1,240 @@
+"""Sixteen 32-bit lanes as one Numba value, with arithmetic operators.
+
+Explicit vectors leave nothing to the auto-vectoriser: LLVM makes each operation one AVX-512
+instruction, two of AVX2 or four of NEON. All of them round as IEEE 754 says, so every processor
+gives the same bits. Memory is reached by address; the Python caller keeps it alive.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+WIDTH = 16
+VECTOR_BYTES = 4 * WIDTH
+
+# In annotations: a vector of floats, of unsigned words, or of truth values.
+Vector: TypeAlias = Any
+
+_I32, _I64, _F32 = ir.IntType(32), ir.IntType(64), ir.FloatType()
+
+
+class _VectorType(types.Type):
+    def __init__(self, name: str, element: Any, scalar: Any) -> None:
+        self.element, self.scalar = element, scalar
+        super().__init__(name)
+
+    @property
+    def llvm(self) -> Any:
+        return ir.VectorType(self.element, WIDTH)
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _VectorType) -> None:
+        super().__init__(manager, kind, kind.llvm)
+
+
+_FLOATS = _VectorType("floats16", _F32, types.float32)
+_WORDS = _VectorType("words16", _I32, types.uint32)
+_MASK = _VectorType("mask16", ir.IntType(1), types.boolean)
+
+
+def _indices(values: Any) -> Any:
+    values = list(values)
+    return ir.Constant(ir.VectorType(_I32, len(values)), values)
+
+
+def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+    """Cast an argument, repeating a scalar in every lane where a vector is wanted."""
+    if isinstance(given, _VectorType):
+        return value
+    if not isinstance(wanted, _VectorType):
+        return context.cast(builder, value, given, wanted)
+    scalar = context.cast(builder, value, given, wanted.scalar)
+    first = builder.insert_element(ir.Constant(wanted.llvm, ir.Undefined), scalar, _I32(0))
+    return builder.shuffle_vector(first, first, _indices([0] * WIDTH))
+
+
+def _typed(result: Any, given: tuple[Any, ...], wanted: tuple[Any, ...], emit: Any) -> Any:
+    """An intrinsic's signature and code, from `emit(builder, *arguments)`."""
+    if any(isinstance(g, _VectorType) and g != w for g, w in zip(given, wanted, strict=True)):
+        return None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        triples = zip(values, signature.args, wanted, strict=True)
+        value = emit(builder, *(_widen(context, builder, *triple) for triple in triples))
+        return context.get_dummy_value() if result is types.void else value
+
+    return result(*given), lower
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *values: Any) -> Any:
+        kind = ir.FunctionType(_FLOATS.llvm, [_FLOATS.llvm] * len(values))
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v16f32")
+        return builder.call(function, values)
+
+    return emit
+
+
+def _define_operator(symbol: Any, emitters: dict[_VectorType, Any], result: Any = None) -> None:
+    def kind_of(operands: Any) -> Any:
+        kinds = {operand for operand in operands if isinstance(operand, _VectorType)}
+        return kinds.pop() if len(kinds) == 1 else None
+
+    @infer_global(symbol)
+    class Typing(AbstractTemplate):
+        def generic(self, operands: Any, _: Any) -> Any:
+            kind = kind_of(operands)
+            return (result or kind)(*operands) if kind in emitters else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = kind_of(signature.args)
+        pairs = zip(values, signature.args, strict=True)
+        return emitters[kind](builder, *(_widen(context, builder, *pair, kind) for pair in pairs))
+
+    lower_builtin(symbol, _VectorType, _VectorType)(lower)
+    lower_builtin(symbol, _VectorType, types.Number)(lower)
+    lower_builtin(symbol, types.Number, _VectorType)(lower)
+
+
+def _define_comparison(symbol: Any, spelling: str) -> None:
+    emitters = {
+        _FLOATS: lambda builder, a, b: builder.fcmp_ordered(spelling, a, b),
+        _WORDS: lambda builder, a, b: builder.icmp_signed(spelling, a, b),
+    }
+    _define_operator(symbol, emitters, _MASK)
+
+
+_B = ir.IRBuilder
+_define_operator(operator.add, {_FLOATS: _B.fadd, _WORDS: _B.add})
+_define_operator(operator.sub, {_FLOATS: _B.fsub, _WORDS: _B.sub})
+_define_operator(operator.mul, {_FLOATS: _B.fmul, _WORDS: _B.mul})
+_define_operator(operator.truediv, {_FLOATS: _B.fdiv})
+_define_operator(operator.and_, {_WORDS: _B.and_, _MASK: _B.and_})
+_define_operator(operator.or_, {_WORDS: _B.or_, _MASK: _B.or_})
+_define_operator(operator.xor, {_WORDS: _B.xor, _MASK: _B.xor})
+_define_operator(operator.lshift, {_WORDS: _B.shl})
+_define_operator(operator.rshift, {_WORDS: _B.lshr})
+# Words compare as signed integers. A comparison with NaN is false.
+_define_comparison(operator.lt, "<")
+_define_comparison(operator.le, "<=")
+_define_comparison(operator.gt, ">")
+_define_comparison(operator.ge, ">=")
+_define_comparison(operator.eq, "==")
+
+
+def _function(result: Any, wanted: tuple[Any, ...], emit: Callable[..., Any]) -> Any:
+    """An intrinsic of one to three arguments."""
+    by_count = {
+        1: lambda _, a: _typed(result, (a,), wanted, emit),
+        2: lambda _, a, b: _typed(result, (a, b), wanted, emit),
+        3: lambda _, a, b, c: _typed(result, (a, b, c), wanted, emit),
+    }
+    return intrinsic(by_count[len(wanted)])
+
+
+def _load(kind: _VectorType) -> Any:
+    def emit(builder: Any, address: Any) -> Any:
+        return builder.load(builder.inttoptr(address, kind.llvm.as_pointer()), align=4)
+
+    return _function(kind, (types.int64,), emit)
+
+
+def _emit_store(builder: Any, address: Any, value: Any) -> None:
+    builder.store(value, builder.inttoptr(address, value.type.as_pointer()), align=4)
+
+
+def _emit_gather(builder: Any, address: Any, positions: Any) -> Any:
+    base = builder.inttoptr(address, _F32.as_pointer())
+    gathered = ir.Constant(_FLOATS.llvm, ir.Undefined)
+    for lane in map(_I32, range(WIDTH)):
+        position = builder.zext(builder.extract_element(positions, lane), _I64)
+        gathered = builder.insert_element(
+            gathered, builder.load(builder.gep(base, [position])), lane
+        )
+    return gathered
+
+
+def _emit_scatter(builder: Any, address: Any, positions: Any, values: Any) -> None:
+    base = builder.inttoptr(address, _F32.as_pointer())
+    for lane in map(_I32, range(WIDTH)):
+        position = builder.zext(builder.extract_element(positions, lane), _I64)
+        builder.store(builder.extract_element(values, lane), builder.gep(base, [position]))
+
+
+def _emit_multiply_high(builder: Any, words: Any, factor: Any) -> Any:
+    """Even and odd lanes apart, which is the form that processors multiply directly."""
+    pairs = ir.VectorType(_I64, WIDTH // 2)
+    low_half, half = (ir.Constant(pairs, [value] * (WIDTH // 2)) for value in (2**32 - 1, 32))
+    wide, by = builder.bitcast(words, pairs), builder.and_(builder.bitcast(factor, pairs), low_half)
+    even = builder.bitcast(builder.mul(builder.and_(wide, low_half), by), _WORDS.llvm)
+    odd = builder.bitcast(builder.mul(builder.lshr(wide, half), by), _WORDS.llvm)
+    picks = _indices(lane + WIDTH if lane % 2 else lane + 1 for lane in range(WIDTH))
+    return builder.shuffle_vector(even, odd, picks)
+
+
+def _emit_lane_bits(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _I64)
+
+
+# Memory. load(address), store(address, floats), gather(address, positions),
+# scatter(address, positions, floats); positions count floats from the address.
+load = _load(_FLOATS)
+load_words = _load(_WORDS)
+store = _function(types.void, (types.int64, _FLOATS), _emit_store)
+store_words = _function(types.void, (types.int64, _WORDS), _emit_store)
+gather = _function(_FLOATS, (types.int64, _WORDS), _emit_gather)
+scatter = _function(types.void, (types.int64, _WORDS, _FLOATS), _emit_scatter)
+
+# Making vectors. counting(n) is n, n + 1, ... n + 15.
+floats = _function(_FLOATS, (_FLOATS,), lambda _, value: value)
+words = _function(_WORDS, (_WORDS,), lambda _, value: value)
+counting = _function(_WORDS, (_WORDS,), lambda b, start: b.add(start, _indices(range(WIDTH))))
+
+# The same bits as the other type; and signed integers to and from floats, toward zero.
+as_words = _function(_WORDS, (_FLOATS,), lambda b, value: b.bitcast(value, _WORDS.llvm))
+as_floats = _function(_FLOATS, (_WORDS,), lambda b, value: b.bitcast(value, _FLOATS.llvm))
+to_floats = _function(_FLOATS, (_WORDS,), lambda b, value: b.sitofp(value, _FLOATS.llvm))
+to_words = _function(_WORDS, (_FLOATS,), lambda b, value: b.fptosi(value, _WORDS.llvm))
+
+# Arithmetic. fma(a, b, c) is a * b + c, rounded once.
+fma = _function(_FLOATS, (_FLOATS,) * 3, _llvm("fma"))
+sqrt = _function(_FLOATS, (_FLOATS,), _llvm("sqrt"))
+floor = _function(_FLOATS, (_FLOATS,), _llvm("floor"))
+absolute = _function(_FLOATS, (_FLOATS,), _llvm("fabs"))
+negative = _function(_FLOATS, (_FLOATS,), _B.fneg)
+shift_signed = _function(_WORDS, (_WORDS, _WORDS), _B.ashr)
+multiply_high = _function(_WORDS, (_WORDS, _WORDS), _emit_multiply_high)
+
+# Masks. lane_bits(mask) has bit i set where lane i is true; lowest_bit(bits) finds the first.
+select = _function(_FLOATS, (_MASK, _FLOATS, _FLOATS), _B.select)
+invert = _function(_MASK, (_MASK,), _B.not_)
+lane_bits = _function(types.int64, (_MASK,), _emit_lane_bits)
+lowest_bit = _function(types.int64, (types.int64,), lambda b, n: b.cttz(n, ir.IntType(1)(0)))
+count_bits = _function(types.int64, (types.int64,), _B.ctpop)
+
+
+@intrinsic
+def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
+    """The polynomial with a tuple of coefficients, constant first.
+
+    Estrin's scheme, whose short chains of dependence keep the processor busy.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        power, scalars = values[0], cgutils.unpack_tuple(builder, values[1])
+        terms = [_widen(context, builder, scalar, types.float64, _FLOATS) for scalar in scalars]
+        while len(terms) > 1:
+            pairs = [terms[start : start + 2] for start in range(0, len(terms), 2)]
+            terms = [_llvm("fma")(builder, p[1], power, p[0]) if p[1:] else p[0] for p in pairs]
+            power = builder.fmul(power, power)
+        return terms[0]
+
+    return _FLOATS(x, coefficients), lower

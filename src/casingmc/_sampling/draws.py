@@ -1,0 +1,120 @@
+"""A case's inputs as values for its formulas: traced draws, or given float64 numbers.
+
+A model is a function of a `Draws`. Each draw has a label: the input's key, followed by `[place]`
+if it is drawn anew at each section or joint.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import reduce
+
+import numpy as np
+
+from casingmc._core.types import Floats, Real
+from casingmc._sampling.correlation import Mixing
+from casingmc._sampling.random_input import Input, RandomInput
+
+# For "section" and "joint": the name of the one that each row lies in.
+Places = Mapping[str, Sequence[str]]
+
+
+def label_of(key: str, place: str) -> str:
+    """The label of an input's draw at a place, or once per history if the place is empty."""
+    return f"{key}[{place}]" if place else key
+
+
+class Draws(ABC):
+    """Hands out inputs' values, and remembers what was drawn and what must hold of it."""
+
+    def __init__(self, places: Places | None = None) -> None:
+        self.places = places or {}
+        self.drawn: dict[str, tuple[str, str, RandomInput]] = {}  # label: key, place, input
+        self._conditions: list[Real] = []
+        self._values: dict[tuple[str, ...], Real] = {}
+
+    def value(self, key: str, given: Input) -> Real:
+        """The value of an input that is the same entry of the case in every row."""
+        if not isinstance(given, RandomInput):
+            return given
+        rows = len(self.places.get(given.per, "-"))
+        return self.by_row([key] * rows, [given] * rows)
+
+    def by_row(self, keys: Sequence[str], given: Sequence[Input]) -> Real:
+        """The value of an input of which each row names its own entry of the case."""
+        if not any(isinstance(one, RandomInput) for one in given):
+            return given[0] if len(given) == 1 else np.array(given)
+        labels = tuple(
+            self._label(*entry) for entry in zip(keys, given, range(len(keys)), strict=True)
+        )
+        if len(set(labels)) == 1:
+            labels, given = labels[:1], given[:1]
+        if labels not in self._values:
+            self._values[labels] = self._draw(labels, given)
+            self._require_range(self._values[labels], given)
+        return self._values[labels]
+
+    def require_positive(self, value: Real) -> None:
+        """Count a history as non-physical unless this value is above 0."""
+        self._conditions.append(value)
+
+    @property
+    def physical(self) -> Real:
+        """Above 0 where every draw so far is physical; otherwise 0, negative or NaN."""
+        return reduce(np.minimum, self._conditions) if self._conditions else 1.0
+
+    @abstractmethod
+    def _draw(self, labels: Sequence[str], given: Sequence[Input]) -> Real:
+        """The value with one label and input per row, or just one of each for all rows."""
+
+    def _label(self, key: str, given: Input, row: int) -> str:
+        if not isinstance(given, RandomInput):
+            return key
+        place = self.places[given.per][row] if given.per in self.places else ""
+        self.drawn.setdefault(label_of(key, place), (key, place, given))
+        return label_of(key, place)
+
+    def _require_range(self, value: Real, given: Sequence[Input]) -> None:
+        random = [one for one in given if isinstance(one, RandomInput)]
+        limits = random[0]
+        lowest = min(one.distribution.reach[0] for one in random)
+        highest = max(one.distribution.reach[1] for one in random)
+        if limits.above is not None and lowest <= limits.above:
+            self.require_positive(value - limits.above)
+        if limits.at_least is not None and lowest < limits.at_least:
+            self.require_positive(np.where(value < limits.at_least, -1.0, 1.0))
+        if limits.at_most is not None and highest > limits.at_most:
+            self.require_positive(np.where(value > limits.at_most, -1.0, 1.0))
+
+
+class GivenDraws(Draws):
+    """Float64 values: (history, 1) or (history, row). A label not given takes its median."""
+
+    def __init__(
+        self, places: Places | None = None, labels: Sequence[str] = (), values: Floats | None = None
+    ) -> None:
+        """`values` is (label, history)."""
+        super().__init__(places)
+        self._given = np.empty((0, 1)) if values is None else values
+        self._row_of = {label: row for row, label in enumerate(labels)}
+
+    def _draw(self, labels: Sequence[str], given: Sequence[Input]) -> Real:
+        columns = np.empty((len(labels), self._given.shape[1]))
+        for column, label, one in zip(columns, labels, given, strict=True):
+            if label in self._row_of:
+                column[:] = self._given[self._row_of[label]]
+            else:
+                column[:] = one.distribution.median if isinstance(one, RandomInput) else one
+        return columns.T
+
+
+def values_at_scores(
+    drawn: Mapping[str, tuple[str, str, RandomInput]], scores: Floats, mixing: Mixing | None = None
+) -> Floats:
+    """The values of `Draws.drawn` from independent normal scores; both are (label, history)."""
+    row_of = {label: row for row, label in enumerate(drawn)}
+    values = np.empty(scores.shape)
+    for row, (key, place, given) in enumerate(drawn.values()):
+        terms = (mixing or {}).get(key, ((key, 1.0),))
+        score = sum(weight * scores[row_of[label_of(source, place)]] for source, weight in terms)
+        values[row] = given.distribution.at_score(score)
+    return values

@@ -1,0 +1,151 @@
+"""Draws for the SIMD machine. Every input is a function of one standard normal score."""
+
+import hashlib
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from casingmc._core.types import Array, Floats, Real
+from casingmc._lanes.graph import Graph, Lane
+from casingmc._lanes.machine import evaluate
+from casingmc._lanes.operations import Op
+from casingmc._lanes.program import Program, link
+from casingmc._sampling.correlation import Mixing
+from casingmc._sampling.distributions import FARTHEST_SCORE, Distribution, Empirical, Normal
+from casingmc._sampling.draws import Draws, Places, label_of
+from casingmc._sampling.random_input import Input, RandomInput
+from casingmc._sampling.tabulated import LAST_POSITION, STEPS_PER_SCORE, probability_table, table_of
+
+_WORD = 2**32
+
+
+@lru_cache(maxsize=65536)
+def _hash(name: str) -> int:
+    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), "little")
+
+
+def stream_words(name: str, seed: int) -> tuple[int, int, int, int]:
+    """The four words that address a named stream."""
+    return _hash(name) % _WORD, _hash(name) // _WORD, seed % _WORD, seed // _WORD
+
+
+def _by_row(values: Sequence[Any]) -> Any:
+    return values[0] if len(values) == 1 else np.array(values)
+
+
+def traced_stream(graph: Graph, names: Sequence[str], seed: int) -> list[Lane]:
+    """The address of one named stream, or of one per row."""
+    words = zip(*(stream_words(name, seed) for name in names), strict=True)
+    return [graph.word(_by_row(word)) for word in words]
+
+
+class TracedDraws(Draws):
+    """Values in a graph.
+
+    The `redrawn` keys take a second, independent set of draws. With `supplied` labels, the scores
+    are not drawn but read from those rows of the array given to the machine.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        seed: int,
+        places: Places | None = None,
+        *,
+        mixing: Mixing | None = None,
+        redrawn: Collection[str] = (),
+        supplied: Sequence[str] | None = None,
+    ) -> None:
+        super().__init__(places)
+        self.graph, self.seed = graph, seed
+        self._mixing, self._redrawn = mixing or {}, redrawn
+        self._supplied = None if supplied is None else {k: row for row, k in enumerate(supplied)}
+
+    def stream_name(self, key: str, place: str) -> str:
+        """The name that addresses an input's draws at a place."""
+        return label_of(key, place) + ("\nredrawn" if key in self._redrawn else "")
+
+    def _draw(self, labels: Sequence[str], given: Sequence[Input]) -> Real:
+        random = [isinstance(one, RandomInput) for one in given]
+        # A row with a constant borrows another row's draw, and then ignores it.
+        lender = labels[random.index(True)]
+        entries = [
+            self.drawn[k if drawn else lender] for k, drawn in zip(labels, random, strict=True)
+        ]
+        score = self._score([entry[:2] for entry in entries])
+        distributions = [entry[2].distribution for entry in entries]
+        transforms = [_TRANSFORMS.get(type(one), _tabulated) for one in distributions]
+        value = None
+        for transform in dict.fromkeys(transforms):
+            own = [each is transform for each in transforms]
+            stand_in = distributions[own.index(True)]
+            rows = [
+                one if is_own else stand_in for one, is_own in zip(distributions, own, strict=True)
+            ]
+            part = transform(self.graph, score, rows)
+            value = part if value is None else np.where(np.array(own), part, value)
+        if all(random):
+            return value
+        constants = [0.0 if isinstance(one, RandomInput) else one for one in given]
+        return np.where(np.array(random), value, np.array(constants))
+
+    def _score(self, addresses: list[tuple[str, str]]) -> Real:
+        terms = [self._mixing.get(key, ((key, 1.0),)) for key, _ in addresses]
+        score: Real = 0.0
+        for index in range(max(map(len, terms))):
+            row_terms = [row[index] if index < len(row) else (row[0][0], 0.0) for row in terms]
+            sources = [(key, at[1]) for (key, _), at in zip(row_terms, addresses, strict=True)]
+            score = score + _by_row([weight for _, weight in row_terms]) * self._independent(
+                sources
+            )
+        return score
+
+    def _independent(self, sources: list[tuple[str, str]]) -> Lane:
+        if self._supplied is not None:
+            rows = [self._supplied[label_of(*source)] for source in sources]
+            return self.graph.apply(Op.SUPPLIED, self.graph.word(_by_row(rows)))
+        names = [self.stream_name(*source) for source in sources]
+        return self.graph.apply(Op.NORMAL, *traced_stream(self.graph, names, self.seed))
+
+
+def _normal(_: Graph, score: Real, rows: Sequence[Normal]) -> Real:
+    return _by_row([row.std for row in rows]) * score + _by_row([row.mean for row in rows])
+
+
+def _at_score(graph: Graph, score: Real, tables: Sequence[Array]) -> Lane:
+    position = score * STEPS_PER_SCORE + FARTHEST_SCORE * STEPS_PER_SCORE
+    return graph.apply(Op.INTERPOLATE, position, graph.table(tables), LAST_POSITION)
+
+
+def _tabulated(graph: Graph, score: Real, rows: Sequence[Distribution]) -> Real:
+    return _at_score(graph, score, [table_of(row) for row in rows])
+
+
+def _measured(graph: Graph, score: Real, rows: Sequence[Empirical]) -> Real:
+    counts = _by_row([len(row.values) for row in rows])
+    rank = np.floor(_at_score(graph, score, [probability_table()]) * counts)
+    return graph.apply(Op.INTERPOLATE, rank, graph.table([table_of(r) for r in rows]), counts - 1)
+
+
+_TRANSFORMS: dict[type, Any] = {Normal: _normal, Empirical: _measured}
+
+
+@lru_cache(maxsize=16)
+def _stream_program(op: Op, names: tuple[str, ...], seed: int) -> Program:
+    graph = Graph(len(names))
+    graph.output(graph.apply(op, *traced_stream(graph, names, seed)))
+    return link([graph])
+
+
+def normal_scores(labels: Sequence[str], seed: int, first: int, count: int) -> Floats:
+    """The independent scores behind these labels' draws, as (label, history)."""
+    if not labels:
+        return np.empty((0, count))
+    return evaluate(_stream_program(Op.NORMAL, tuple(labels), seed), first, count)[0].astype(float)
+
+
+def uniforms(name: str, seed: int, first: int, count: int) -> Floats:
+    """One uniform in (0, 1] per history, from the named stream."""
+    return evaluate(_stream_program(Op.UNIFORM, (name,), seed), first, count)[0, 0].astype(float)
