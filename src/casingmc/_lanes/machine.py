@@ -97,7 +97,7 @@ def read(machine: Machine, register: int, index: int) -> Vector:
 @inlined
 def run_shared(machine: Machine, start: int, vectors: int) -> None:
     """Begin the block at history `start`."""
-    run_tape(machine, np.int64(SHARED_TAPE), start, vectors)
+    run_tape(machine, machine.registers, np.int64(SHARED_TAPE), start, vectors)
 
 
 @inlined
@@ -106,13 +106,16 @@ def run_row(machine: Machine, row: int, start: int, vectors: int) -> None:
     for column in range(machine.varying):
         address = machine.registers[machine.ports + column, 0]
         v.store_words(address, v.words(machine.constants[row, column]))
-    run_tape(machine, np.int64(ROW_TAPE), start, vectors)
+    run_tape(machine, machine.registers, np.int64(ROW_TAPE), start, vectors)
 
 
 @lean
-def run_tape(machine: Machine, tape: int, start: int, vectors: int) -> None:
-    """Run a tape's instructions over the vectors of the block at history `start`."""
-    code, registers = machine.code, machine.registers
+def run_tape(machine: Machine, registers: Array, tape: int, start: int, vectors: int) -> None:
+    """Run a tape's instructions over the vectors of the block at history `start`.
+
+    `registers` is the machine's own table, or one that points some registers elsewhere.
+    """
+    code = machine.code
     for line in range(machine.tapes[tape], machine.tapes[tape + 1]):
         op, out = code[line, 0], registers[np.uint64(code[line, 1]), 0]
         ra, rb = np.uint64(code[line, 2]), np.uint64(code[line, 3])

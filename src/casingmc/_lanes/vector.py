@@ -184,6 +184,38 @@ def _emit_lane_bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _I64)
 
 
+def _emit_load_one(builder: Any, address: Any) -> Any:
+    return builder.load(builder.inttoptr(address, _F32.as_pointer()))
+
+
+def _true_lanes_table(module: Any) -> Any:
+    """For each 8-bit mask, the lanes that are true, as bytes."""
+    name, row = "casingmc_true_lanes", ir.VectorType(ir.IntType(8), 8)
+    if name not in module.globals:
+        rows = [sorted(range(8), key=lambda lane: not bits >> lane & 1) for bits in range(256)]
+        table = ir.GlobalVariable(module, ir.ArrayType(row, 256), name)
+        table.initializer = ir.Constant(table.value_type, [ir.Constant(row, r) for r in rows])
+        table.global_constant, table.linkage = True, "internal"
+    return module.globals[name]
+
+
+def _emit_store_where(builder: Any, address: Any, values: Any, mask: Any) -> Any:
+    """Half a vector at a time, by a permutation from a table: no branch to mispredict."""
+    half, count = ir.VectorType(_I32, 8), _I64(0)
+    bits = _emit_lane_bits(builder, mask)
+    for start in (0, 8):
+        part = builder.shuffle_vector(values, values, _indices(range(start, start + 8)))
+        byte = builder.and_(builder.lshr(bits, _I64(start)), _I64(255))
+        row = builder.load(builder.gep(_true_lanes_table(builder.module), [_I64(0), byte]))
+        order, packed = builder.zext(row, half), ir.Constant(half, ir.Undefined)
+        for lane in map(_I32, range(8)):
+            picked = builder.extract_element(part, builder.extract_element(order, lane))
+            packed = builder.insert_element(packed, picked, lane)
+        _emit_store(builder, builder.add(address, builder.shl(count, _I64(2))), packed)
+        count = builder.add(count, builder.ctpop(byte))
+    return count
+
+
 # Memory. load(address), store(address, floats), gather(address, positions),
 # scatter(address, positions, floats); positions count floats from the address.
 load = _load(_FLOATS)
@@ -192,6 +224,9 @@ store = _function(types.void, (types.int64, _FLOATS), _emit_store)
 store_words = _function(types.void, (types.int64, _WORDS), _emit_store)
 gather = _function(_FLOATS, (types.int64, _WORDS), _emit_gather)
 scatter = _function(types.void, (types.int64, _WORDS, _FLOATS), _emit_scatter)
+load_one = _function(types.float32, (types.int64,), _emit_load_one)
+# store_where(address, words, mask) packs the true lanes, returns their count, and may write 16.
+store_where = _function(types.int64, (types.int64, _WORDS, _MASK), _emit_store_where)
 
 # Making vectors. counting(n) is n, n + 1, ... n + 15.
 floats = _function(_FLOATS, (_FLOATS,), lambda _, value: value)
@@ -218,7 +253,7 @@ select = _function(_FLOATS, (_MASK, _FLOATS, _FLOATS), _B.select)
 invert = _function(_MASK, (_MASK,), _B.not_)
 lane_bits = _function(types.int64, (_MASK,), _emit_lane_bits)
 lowest_bit = _function(types.int64, (types.int64,), lambda b, n: b.cttz(n, ir.IntType(1)(0)))
-count_bits = _function(types.int64, (types.int64,), _B.ctpop)
+mask_words = _function(_WORDS, (_MASK,), lambda b, mask: b.sext(mask, _WORDS.llvm))  # -1 or 0
 
 
 @intrinsic

@@ -1,0 +1,105 @@
+"""Samplers for inputs that are drawn afresh each month."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from casingmc._core.jit import kernel
+from casingmc._core.types import Array, Floats
+from casingmc._lanes import vector as v
+from casingmc._lanes.graph import Graph
+from casingmc._lanes.machine import Machine, start_machine
+from casingmc._lanes.monthly import Shape, draw_values
+from casingmc._lanes.program import Program, link
+from casingmc._lanes.streams import MONTHS_PER_STREAM
+from casingmc._lanes.vector import VECTOR_BYTES, WIDTH
+from casingmc._sampling.distributions import (
+    FARTHEST_SCORE,
+    Distribution,
+    Empirical,
+    Normal,
+    Triangular,
+    Uniform,
+)
+from casingmc._sampling.tabulated import LAST_POSITION, STEPS_PER_SCORE, table_of
+from casingmc._sampling.traced import traced_stream
+
+# A monthly draw takes one 32-bit word, which ends at 6.34 standard deviations.
+_FARTHEST_MONTHLY_SCORE = 6.4
+_ROUNDING = 2.0**-22
+
+# A sampler before linking: its shape, then indices among the graph's outputs.
+Sampler = tuple[int, ...]
+
+
+@lru_cache(maxsize=1024)
+def monthly_reach(distribution: Distribution) -> tuple[float, float]:
+    """Bounds that no monthly draw passes, float32 rounding included."""
+    if isinstance(distribution, Uniform | Triangular):
+        low, high = distribution.low, distribution.high
+    else:
+        ends = np.array([-_FARTHEST_MONTHLY_SCORE, _FARTHEST_MONTHLY_SCORE])
+        low, high = map(float, distribution.at_score(ends))
+    slack = _ROUNDING * max(abs(low), abs(high))
+    return (max(low - slack, 0.0) if low >= 0 else low - slack), high + slack
+
+
+def trace_sampler(
+    graph: Graph,
+    distribution: Distribution,
+    names: Sequence[str],
+    seed: int,
+    floor: float = -np.inf,
+) -> Sampler:
+    """A sampler on one named stream, or one per row, whose draws are raised to `floor`."""
+    parameters: tuple[object, ...]
+    match distribution:
+        case Uniform(low, high):
+            shape, parameters = Shape.UNIFORM, (high - low, low, 0, 0, 0)
+        case Triangular(low, mode, high):
+            width, rise, fall = high - low, mode - low, high - mode
+            at_mode = (rise / width - 0.5) * 2**32 if fall else np.inf
+            shape, parameters = Shape.TRIANGULAR, (at_mode, width * rise, width * fall, low, high)
+        case Normal(mean, std):
+            shape, parameters = Shape.NORMAL, (std, mean, 0, 0, floor)
+        case Empirical(values):
+            table = graph.table([table_of(distribution)])
+            shape, parameters = Shape.MEASURED, (table, len(values), 0, len(values) - 1, floor)
+        case _:
+            table, middle = graph.table([table_of(distribution)]), FARTHEST_SCORE * STEPS_PER_SCORE
+            shape, parameters = (
+                Shape.TABULATED,
+                (table, STEPS_PER_SCORE, middle, LAST_POSITION, floor),
+            )
+    lowest, highest = monthly_reach(distribution)
+    values_needed = (*traced_stream(graph, names, seed), *parameters, max(lowest, floor), highest)
+    return (shape, *map(graph.output, values_needed))
+
+
+def linked_sampler(sampler: Sampler, program: Program) -> list[int]:
+    """The sampler as the kernels take it."""
+    return [sampler[0], *program.outputs[list(sampler[1:])]]
+
+
+@kernel
+def _draw_months(machine: Machine, sampler: Array, first: int, values: Array) -> None:
+    months = values.shape[1]
+    for group in range(len(values)):
+        for month in range(0, months, MONTHS_PER_STREAM):
+            out = np.int64(values[group].ctypes.data) + month * VECTOR_BYTES
+            span = month, min(month + MONTHS_PER_STREAM, months)
+            draw_values(machine, sampler, first, v.counting(group * WIDTH), span, out)
+
+
+def monthly_draws(
+    distribution: Distribution, name: str, seed: int, histories: range, months: int
+) -> Floats:
+    """The draws of a named stream, as (history, month)."""
+    graph = Graph()
+    sampler = trace_sampler(graph, distribution, [name], seed)
+    program = link([graph])
+    values = np.empty((-(-len(histories) // WIDTH), months, WIDTH), np.float32)
+    linked = np.array(linked_sampler(sampler, program))
+    _draw_months(start_machine(program), linked, histories.start, values)
+    return values.transpose(0, 2, 1).reshape(-1, months)[: len(histories)].astype(float)
