@@ -1,0 +1,220 @@
+"""API casing grades and sizes, and the typical scatter of mills and strength models."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from fractions import Fraction
+
+from casingmc._core.errors import InputError
+from casingmc._core.units import FOOT, INCH, POUND, PSI
+
+POUND_PER_FOOT = POUND / FOOT
+
+
+@dataclass(frozen=True)
+class Grade:
+    """A steel grade, with its specified minimum strengths in Pa."""
+
+    name: str
+    yield_strength: float
+    tensile_strength: float
+
+
+_GRADES_KSI = {
+    "H40": (40, 60),
+    "J55": (55, 75),
+    "K55": (55, 95),
+    "M65": (65, 85),
+    "L80": (80, 95),
+    "N80": (80, 100),
+    "C90": (90, 100),
+    "C95": (95, 105),
+    "T95": (95, 105),
+    "P110": (110, 125),
+    "Q125": (125, 135),
+}
+GRADES = {name: Grade(name, y * 1000 * PSI, u * 1000 * PSI) for name, (y, u) in _GRADES_KSI.items()}
+
+# Outer diameter in inches: {nominal weight in lb/ft: wall in inches}.
+# fmt: off
+_SIZES: dict[float, dict[float, float]] = {
+    4.5: {9.5: 0.205, 10.5: 0.224, 11.6: 0.250, 13.5: 0.290, 15.1: 0.337},
+    5: {11.5: 0.220, 13: 0.253, 15: 0.296, 18: 0.362, 21.4: 0.437, 23.2: 0.478, 24.1: 0.500},
+    5.5: {14: 0.244, 15.5: 0.275, 17: 0.304, 20: 0.361, 23: 0.415, 26: 0.476, 26.8: 0.500,
+          29.7: 0.562, 32.6: 0.625, 35.3: 0.687, 38: 0.750, 40.5: 0.812, 43.1: 0.875},
+    6.625: {20: 0.288, 24: 0.352, 28: 0.417, 32: 0.475},
+    7: {17: 0.231, 20: 0.272, 23: 0.317, 26: 0.362, 29: 0.408, 32: 0.453, 35: 0.498, 38: 0.540,
+        42.7: 0.625, 46.4: 0.687, 50.1: 0.750, 53.6: 0.812, 57.1: 0.875},
+    7.625: {24: 0.300, 26.4: 0.328, 29.7: 0.375, 33.7: 0.430, 39: 0.500, 42.8: 0.562, 45.3: 0.595,
+            47.1: 0.625, 51.2: 0.687, 55.3: 0.750},
+    7.75: {46.1: 0.595},
+    8.625: {24: 0.264, 28: 0.304, 32: 0.352, 36: 0.400, 40: 0.450, 44: 0.500, 49: 0.557},
+    9.625: {32.3: 0.312, 36: 0.352, 40: 0.395, 43.5: 0.435, 47: 0.472, 53.5: 0.545, 58.4: 0.595,
+            59.4: 0.609, 64.9: 0.672, 70.3: 0.734, 75.6: 0.797},
+    10.75: {32.75: 0.279, 40.5: 0.350, 45.5: 0.400, 51: 0.450, 55.5: 0.495, 60.7: 0.545,
+            65.7: 0.595, 73.2: 0.672, 79.2: 0.734, 85.3: 0.797},
+    11.75: {42: 0.333, 47: 0.375, 54: 0.435, 60: 0.489, 65: 0.534, 71: 0.582},
+    13.375: {48: 0.330, 54.5: 0.380, 61: 0.430, 68: 0.480, 72: 0.514},
+    16: {65: 0.375, 75: 0.438, 84: 0.495, 109: 0.656},
+    18.625: {87.5: 0.435},
+    20: {94: 0.438, 106.5: 0.500, 133: 0.635},
+}
+# fmt: on
+
+
+@dataclass(frozen=True)
+class Pipe:
+    """A catalogue pipe at its nominal size, in SI. `weight` is mass per length, with couplings."""
+
+    outer_diameter: float
+    weight: float
+    wall: float
+    grade: Grade
+
+    @property
+    def name(self) -> str:
+        """Such as "9-5/8 47 L80"."""
+        pounds = self.weight / POUND_PER_FOOT
+        return f"{size_name(self.outer_diameter)} {pounds:g} {self.grade.name}"
+
+    @property
+    def bore(self) -> float:
+        """The inner diameter."""
+        return self.outer_diameter - 2 * self.wall
+
+    @property
+    def drift(self) -> float:
+        """The diameter of the standard mandrel that must pass through."""
+        inches = self.outer_diameter / INCH
+        return self.bore - INCH * (1 / 8 if inches < 9.6 else 5 / 32 if inches < 13.4 else 3 / 16)
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """How a property varies. `assumed` marks figures for which none are published."""
+
+    distribution: str
+    mean: float
+    cov: float
+    assumed: bool = False
+
+
+# The means of the first two are actual over nominal; the others are plain ratios.
+MILL_SCATTER = {
+    "outer_diameter": Scatter("normal", 1.0059, 0.00181),
+    "wall": Scatter("normal", 1.0069, 0.0259),
+    "ovality": Scatter("weibull", 0.00217, 0.541),
+    "eccentricity": Scatter("weibull", 0.03924, 0.661),
+    "residual_stress": Scatter("normal", -0.138, 0.507),  # over yield, hot-straightened
+}
+_YIELD_SCATTER = {
+    "L80": Scatter("normal", 1.10, 0.0422),
+    "N80": Scatter("normal", 1.21, 0.0405),
+    "P110": Scatter("normal", 1.10, 0.036),
+    "Q125": Scatter("normal", 1.10, 0.0329),
+}
+# The lowest mean and the widest spread of the published grades.
+_ASSUMED_STRENGTH_SCATTER = Scatter("normal", 1.10, 0.0422, assumed=True)
+
+# Tested over predicted strength. The other formulas are design ratings, and have none.
+MODEL_ERROR = {
+    "klever-stewart": Scatter("normal", 1.004, 0.047),
+    "klever-tamano": Scatter("normal", 0.9991, 0.067),
+}
+DESIGN_FACTORS = {"burst": 1.10, "collapse": 1.10, "axial": 1.25, "triaxial": 1.25}
+
+
+def mill_scatter(grade: Grade) -> dict[str, Scatter]:
+    """The typical scatter of every property. Strengths are actual over the specified minimum."""
+    return {
+        **MILL_SCATTER,
+        "yield_strength": _YIELD_SCATTER.get(grade.name, _ASSUMED_STRENGTH_SCATTER),
+        "tensile_strength": _ASSUMED_STRENGTH_SCATTER,
+    }
+
+
+def size_name(outer_diameter: float) -> str:
+    """A catalogue diameter in inches, such as "9-5/8"."""
+    whole, part = divmod(Fraction(round(outer_diameter / INCH * 8), 8), 1)
+    return f"{whole}-{part}" if part else str(whole)
+
+
+def find_grade(name: object) -> Grade:
+    """The grade written as "L80", "l-80" or "L 80"."""
+    key = re.sub(r"[\s-]", "", _plain(name)).upper()
+    if key not in GRADES:
+        raise InputError(f"unknown grade {name!r:.60}; choose from {', '.join(GRADES)}")
+    return GRADES[key]
+
+
+def nearest_size(outer_diameter: float, tolerance: float) -> float:
+    """The catalogue diameter within a share `tolerance` of this one."""
+    inches = outer_diameter / INCH
+    size = min(_SIZES, key=lambda size: abs(size - inches))
+    if not abs(inches / size - 1) <= tolerance:
+        sizes = ", ".join(size_name(size * INCH) for size in _SIZES)
+        raise InputError(f"the catalogue has no {inches:g} in pipe; its sizes are {sizes} in")
+    return size * INCH
+
+
+def pipes(outer_diameter: float | None = None, grades: tuple[Grade, ...] = ()) -> list[Pipe]:
+    """The pipes of one catalogue diameter, or of all, lightest first and then weakest first.
+
+    Every weight is listed in every grade, though mills do not roll them all.
+    """
+    by_strength = sorted(
+        grades or GRADES.values(), key=lambda grade: (grade.yield_strength, grade.tensile_strength)
+    )
+    return [
+        Pipe(size * INCH, weight * POUND_PER_FOOT, wall * INCH, grade)
+        for size, walls in _SIZES.items()
+        if outer_diameter is None or abs(size * INCH - outer_diameter) < 1e-6
+        for weight, wall in walls.items()
+        for grade in by_strength
+    ]
+
+
+_PIPE_NAME = re.compile(
+    r"(?:(?P<whole>\d+)[ -]+(?P<numerator>\d)/(?P<denominator>[1-9])|(?P<decimal>\d+(?:\.\d+)?))"
+    r"""(?: ?(?:inch(?:es)?|in\.?|"|'')[ ,;x-]*|[ ,;x-]+)"""
+    r"(?P<weight>\d+(?:\.\d+)?) ?(?:#(?:/ft)?|ppf|lb[sfm]?(?: ?/ ?ft)?)?[ ,;x-]*"
+    r"(?P<grade>[a-z]+[ -]?\d+)"
+)
+_LONGEST_NAME = 80
+_TYPOGRAPHY = {0x2044: "/", 0x2032: "'", 0x201C: '"', 0x201D: '"', 0xD7: "x"}
+_DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
+
+
+def find_pipe(name: object) -> Pipe:
+    """The pipe named by its diameter in inches, weight in lb/ft and grade.
+
+    >>> find_pipe("9 5/8 in 47 lb/ft L-80").name, find_pipe("9.625 47# l80").name
+    ('9-5/8 47 L80', '9-5/8 47 L80')
+    """
+    text = _plain(name)
+    match = _PIPE_NAME.fullmatch(text) if len(text) <= _LONGEST_NAME else None
+    if match is None:
+        raise InputError(
+            f"found {name!r:.80}; name a pipe by its diameter in inches, weight in lb/ft and "
+            'grade, such as "9-5/8 47 L80"'
+        )
+    if match["decimal"]:
+        inches = float(match["decimal"])
+    else:
+        inches = int(match["whole"]) + int(match["numerator"]) / int(match["denominator"])
+    size = nearest_size(inches * INCH, tolerance=1e-3)
+    listed = pipes(size, (find_grade(match["grade"].upper()),))
+    for pipe in listed:
+        if abs(pipe.weight / POUND_PER_FOOT - float(match["weight"])) < 0.051:
+            return pipe
+    weights = ", ".join(f"{pipe.weight / POUND_PER_FOOT:g}" for pipe in listed)
+    raise InputError(
+        f"the catalogue has no {size_name(size)} in pipe of {match['weight']} lb/ft; its weights "
+        f"are {weights} lb/ft. Give any other pipe by its diameter and wall"
+    )
+
+
+def _plain(name: object) -> str:
+    spaced = re.sub("(?<=\\d)(?=[¼-¾⅐-⅞])", " ", str(name))
+    plain = unicodedata.normalize("NFKC", spaced).translate(_TYPOGRAPHY | _DASHES)
+    return " ".join(plain.lower().split())
