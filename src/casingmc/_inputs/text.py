@@ -1,13 +1,90 @@
 """Text files as people save them."""
 
+import codecs
+import re
 from pathlib import Path
 
 from casingmc._core.errors import InputError
 
+MOST_BYTES = 64 * 2**20
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+# Which bytes of four are zero when plain Latin letters are saved with no mark.
+_ZERO_BYTES = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+_SIGNATURES = {
+    b"PK\x03\x04": "a workbook, a word-processor file or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Office file",
+    b"\x89HDF": "an HDF5 file",
+    b"%PDF-": "a PDF file",
+    b"\x1f\x8b": "a gzip archive",
+    b"PAR1\x15": "a Parquet file",
+    b"{\\rtf": "a rich-text file",
+}
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+
 
 def read_text(path: Path) -> str:
     """The text of a file, with "\\n" line ends."""
+    return decode(read_bytes(path), str(path))
+
+
+def read_bytes(path: Path, limit: int = MOST_BYTES) -> bytes:
+    """A file's content, which must be within the size limit."""
     try:
-        return path.read_text("utf-8-sig")
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"{path}: {error}") from None
+        if path.is_dir():
+            raise IsADirectoryError(0, "this is a folder; name a file")
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read: {reason}") from None
+    if len(data) > limit:
+        raise InputError(f"{path}: the file is larger than the limit of {limit / 2**20:g} MB")
+    return data
+
+
+def decode(data: bytes, origin: str) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or else the Western Windows code page."""
+    for signature, kind in _SIGNATURES.items():
+        if data.startswith(signature):
+            raise InputError(f"{origin}: this is {kind}; plain text is wanted")
+    encoding = _unicode_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(
+                f"{origin}: the file starts as {encoding.upper()} text, but is damaged at byte "
+                f"{error.start:,}; save it again as UTF-8"
+            ) from None
+        text = data.decode("cp1252", errors="replace")
+    # Joined files repeat the mark, and DOS programs end with Ctrl-Z.
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
+    text = re.sub("\r\r?\n|[\r\x0c\x85]", "\n", text)
+    if found := _CONTROL.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(f"{origin}: line {line} holds binary data; plain text is wanted")
+    return text
+
+
+def _unicode_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    places = [data[start:4096:4] for start in range(4)]
+    first, second, third, fourth = (place.count(0) > len(place) / 4 for place in places)
+    return _ZERO_BYTES.get((first, second, third, fourth))
