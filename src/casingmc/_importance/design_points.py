@@ -1,0 +1,208 @@
+"""Design points: for each limit state, the failing points nearest to the medians.
+
+A few limit states are solved by Hasofer-Lind-Rackwitz-Fiessler steps. The slopes at their answers
+then place every limit state whose own answer lies close by. Scattered probes find what slopes
+cannot: a margin that is flat at the medians, and a second way for one limit state to fail.
+No sum here goes through BLAS, whose threads would change the last bits.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from casingmc._core.types import Array, Floats
+from casingmc._importance.space import Space
+
+# In standard deviations. Farther out, the fourth power of a weight would underflow.
+FARTHEST = 16.0
+
+_STARTS_PER_ROUND = 8
+_ROUNDS_BY_SLOPE = 6
+_ROUNDS_BY_PROBE = 2
+_MOST_STEPS = 20
+_STEP_SHARES = np.array([1.0, 0.6, 0.3, 0.1, 0.03])
+_SETTLED = 0.01
+_ON_SURFACE = 0.3
+_NEARBY = 1.5
+_PENALTY = 1.3
+_FLAT = 1e-12
+_AXIS_RADII = (2.0, 4.0, 6.0, 8.0, 12.0)
+_PROBE_SPREADS = (1.5, 2.5, 3.5, 5.0)
+_PROBE_CELLS = 2_000_000
+
+
+@dataclass(frozen=True)
+class DesignPoints:
+    """Points (point, axis), and the limit state that fails at each. The origin may be one."""
+
+    states: Array
+    points: Floats
+
+    @property
+    def distances(self) -> Floats:
+        """How far each point is from the medians: its first-order reliability index."""
+        return length(self.points)
+
+    def __getitem__(self, which: Array) -> "DesignPoints":
+        return DesignPoints(self.states[which], self.points[which])
+
+
+def length(vectors: Floats) -> Floats:
+    """The length of vectors along the last dimension."""
+    return np.sqrt((vectors * vectors).sum(axis=-1))
+
+
+def relevant_up_to(nearest: float) -> float:
+    """The distance at which a point is about a million times less likely than the nearest."""
+    return min(float(np.sqrt(nearest**2 + 28)), FARTHEST)
+
+
+def find_design_points(space: Space, every_limit_state: bool) -> DesignPoints:
+    """The points that matter to the first failure, or else to each limit state. Nearest first."""
+    search = _Search(space, every_limit_state)
+    if space.axes and (every_limit_state or not len(search.found.states)):
+        search.run()
+    found = search.found
+    found = found[found.distances <= search.reach]
+    return found[np.argsort(found.distances, kind="stable")]
+
+
+class _Search:
+    def __init__(self, space: Space, every_limit_state: bool) -> None:
+        self.space, self.every_limit_state = space, every_limit_state
+        origin = np.zeros((1, space.axes))
+        margins, slopes = space.linearise(origin)
+        self.open = margins[0] >= 0
+        failing = np.flatnonzero(~self.open)
+        failing = failing[np.argsort(margins[0, failing], kind="stable")]
+        self.found = DesignPoints(failing, np.zeros((len(failing), space.axes)))
+        # For each open limit state: a guess at its design point, and where to start solving.
+        self.guesses = _nearest_on_plane(origin, margins[0], slopes[0])
+        self.guesses[length(slopes[0]) <= _FLAT] = np.inf
+        self.starts = np.zeros_like(self.guesses)
+
+    @property
+    def reach(self) -> float:
+        if self.every_limit_state or not len(self.found.states):
+            return FARTHEST
+        return relevant_up_to(self.found.distances.min())
+
+    def run(self) -> None:
+        probes = _probes(self.space)
+        fails = (self.space.margins(probes) < 0) & self.open
+        first_failing = probes[fails.argmax(axis=0)]
+        better = fails.any(axis=0) & (length(first_failing) < length(self.guesses))
+        self.guesses[better] = self.starts[better] = first_failing[better]
+        for _ in range(_ROUNDS_BY_SLOPE):
+            states = self._most_promising()
+            self.open[states] = False
+            self._solve(states, self.starts[states])
+        # Whatever the rounds did not reach is better sampled at its guess than not at all.
+        left = np.flatnonzero(self.open & (length(self.guesses) <= self.reach))
+        self._add(left, self.guesses[left])
+        untried = fails.any(axis=1)
+        for _ in range(_ROUNDS_BY_PROBE):
+            chosen = self._unexplained(probes, np.flatnonzero(untried))
+            untried[chosen] = False
+            if len(chosen):
+                margins = np.where(fails[chosen], self.space.margins(probes[chosen]), np.inf)
+                self._solve(margins.argmin(axis=1), probes[chosen])
+
+    def _most_promising(self) -> Array:
+        """Open limit states with near guesses, no two of which are alike."""
+        distances = length(self.guesses)
+        left = np.flatnonzero(self.open & (distances < 2 * self.reach))
+        left = left[np.argsort(distances[left], kind="stable")]
+        chosen: list[int] = []
+        while len(left) and len(chosen) < _STARTS_PER_ROUND:
+            chosen.append(left[0])
+            left = left[length(self.guesses[left] - self.guesses[left[0]]) > _NEARBY]
+        return np.array(chosen, dtype=int)
+
+    def _unexplained(self, probes: Floats, failing: Array) -> Array:
+        """Of failing probes short of every known point's plane: the nearest, and the shortest."""
+        known = self.found[self.found.distances > 0]
+        depth = np.zeros(len(failing))
+        if len(known.states):
+            planes = known.points / known.distances[:, None] ** 2
+            depth = np.einsum("pa,ka->pk", probes[failing], planes).max(axis=1)
+        failing, depth = failing[depth < 0.8], depth[depth < 0.8]
+        half = _STARTS_PER_ROUND // 2
+        return np.union1d(failing[:half], failing[np.argsort(depth, kind="stable")[:half]])
+
+    def _solve(self, states: Array, starts: Floats) -> None:
+        if not len(states):
+            return
+        anchors = _descend(self.space, states, starts)
+        for state, anchor, margins, slopes in zip(
+            states, anchors, *self.space.linearise(anchors), strict=True
+        ):
+            steepness = length(slopes)
+            if margins[state] > _ON_SURFACE * steepness[state]:
+                continue  # it cannot be made to fail from this start
+            points = _nearest_on_plane(anchor, margins, slopes)
+            gaps = np.where(steepness > _FLAT, length(points - anchor), np.inf)
+            if gaps[state] > _ON_SURFACE:  # at a kink or a step, where the plane misleads
+                twins = (margins == margins[state]) | (length(points - points[state]) < _NEARBY)
+                twins &= abs(margins - margins[state]) <= _ON_SURFACE * steepness
+                points[twins], gaps[twins] = anchor, 0.0
+            placed = np.flatnonzero(gaps < _NEARBY)
+            self._add(np.array([state]), points[[state]], replace=True)
+            self._add(placed, points[placed])
+            self.open[placed] = False
+
+    def _add(self, states: Array, points: Floats, replace: bool = False) -> None:
+        """Keep points, one per limit state, but only one of two that are the same point."""
+        old = self.found
+        position = np.full(self.space.states, -1)
+        position[states] = np.arange(len(states))
+        shared = np.flatnonzero(position[old.states] >= 0)
+        gaps = length(old.points[shared] - points[position[old.states[shared]]])
+        repeated = shared[(gaps < _NEARBY) | (old.distances[shared] == 0)]
+        new = np.ones(len(states), dtype=bool)
+        if replace and (old.distances[repeated] > length(points).max() - _ON_SURFACE).all():
+            old = old[np.setdiff1d(np.arange(len(old.states)), repeated)]
+        else:
+            new[position[old.states[repeated]]] = False
+        self.found = DesignPoints(
+            np.concatenate([old.states, states[new]]), np.vstack([old.points, points[new]])
+        )
+
+
+def _nearest_on_plane(at: Floats, margins: Floats, slopes: Floats) -> Floats:
+    """The point nearest the origin at which each margin, taken as linear, is 0."""
+    at_origin = margins - (slopes * at).sum(axis=-1)
+    return -slopes * (at_origin / np.maximum(length(slopes), _FLAT) ** 2)[:, None]
+
+
+def _descend(space: Space, states: Array, starts: Floats) -> Floats:
+    """Walk from each start to the nearest failure, by steps that each shorten the way there."""
+    points = starts.copy()
+    moving = np.arange(len(states))
+    for _ in range(_MOST_STEPS):
+        here, own, each = points[moving], states[moving], np.arange(len(moving))
+        margins, slopes = (part[each, own] for part in space.linearise(here))
+        targets = _nearest_on_plane(here, margins, slopes)
+        targets *= (FARTHEST / np.maximum(length(targets), FARTHEST))[:, None]
+        trials = here[:, None] + _STEP_SHARES[:, None] * (targets - here)[:, None]
+        tried = space.margins(trials.reshape(-1, space.axes)).reshape(*trials.shape[:2], -1)
+        price = _PENALTY / np.maximum(length(slopes), _FLAT)
+        costs = length(trials) + price[:, None] * np.maximum(tried[each, :, own], 0)
+        best = costs.argmin(axis=1)
+        improved = costs[each, best] < length(here) + price * np.maximum(margins, 0)
+        points[moving[improved]] = trials[each, best][improved]
+        moving = moving[improved & (length(trials[each, best] - here) > _SETTLED)]
+        if not len(moving):
+            break
+    return points
+
+
+def _probes(space: Space) -> Floats:
+    """Points along each axis and scattered all round, nearest first. They never vary."""
+    axes = np.vstack([np.eye(space.axes), -np.eye(space.axes)])
+    count = int(np.clip(_PROBE_CELLS // space.states, 256, 2048))
+    scattered = np.random.default_rng(0).standard_normal((count, space.axes))
+    scattered *= np.resize(_PROBE_SPREADS, count)[:, None]
+    scattered *= (FARTHEST / np.maximum(length(scattered), FARTHEST))[:, None]
+    probes = np.vstack([scattered, *(radius * axes for radius in _AXIS_RADII)])
+    return probes[np.argsort(length(probes), kind="stable")]
