@@ -149,7 +149,7 @@ def _workbook(data: bytes, origin: str, wanted: str) -> list[Sheet]:
         raise
     except BaseException as error:  # a panic in the Rust reader is no Exception
         raise InputError(
-            f"{origin}: not a readable xlsx, xls or ods workbook ({error}); save it again, or as CSV"
+            f"{origin}: not a readable xlsx, xls or ods workbook ({error}); save it as CSV"
         ) from None
     found = []
     for name, grid in zip(names, grids, strict=True):

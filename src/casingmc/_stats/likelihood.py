@@ -1,0 +1,148 @@
+"""Weibull maximum likelihood from counts, compiled.
+
+The cumulative hazard is exp(level + shape * x), with x = ln(time / largest time) <= 0. In these
+two parameters the likelihood is concave, and nothing overflows however heavy the censoring.
+Symmetric 2 x 2 matrices are triples: (level level, level shape, shape shape).
+"""
+
+import math
+from typing import TypeAlias
+
+from casingmc._core.jit import kernel, lean
+from casingmc._core.types import Floats
+
+Matrix: TypeAlias = tuple[float, float, float]
+# Level, shape, the inverse of the observed information, and the sandwich covariance.
+Estimate: TypeAlias = tuple[float, float, Matrix, Matrix]
+
+_NO_MATRIX = (math.nan, math.nan, math.nan)
+_MOST_STEPS = 300
+
+
+@lean
+def _inverse(matrix: Matrix) -> Matrix:
+    ratio = matrix[1] / matrix[0]
+    last = 1 / (matrix[2] - ratio * matrix[1])
+    return 1 / matrix[0] + ratio * ratio * last, -ratio * last, last
+
+
+@lean
+def _added(sums: Matrix, weight: float, u: float, v: float) -> Matrix:
+    return sums[0] + weight * u * u, sums[1] + weight * u * v, sums[2] + weight * v * v
+
+
+@lean
+def _sandwich(bread: Matrix, meat: Matrix) -> Matrix:
+    p, q, r = bread
+    left, right = p * meat[0] + q * meat[1], p * meat[1] + q * meat[2]
+    last = q * (q * meat[0] + r * meat[1]) + r * (q * meat[1] + r * meat[2])
+    return left * p + right * q, left * q + right * r, last
+
+
+@lean
+def _profile(x: Floats, leaving: Floats, shape: float) -> Matrix:
+    """The total, mean and variance of x under the weights leaving * exp(shape * x)."""
+    sums = (0.0, 0.0, 0.0)
+    for index in range(x.size):
+        if leaving[index] > 0:
+            sums = _added(sums, leaving[index] * math.exp(shape * x[index]), 1.0, x[index])
+    mean = sums[1] / sums[0]
+    return sums[0], mean, max(sums[2] / sums[0] - mean * mean, 0.0)
+
+
+@kernel
+def fit_exact(x: Floats, failures: Floats, squares: Floats, leaving: Floats) -> Estimate:
+    """Failures at their times; `leaving` counts failed and censored. NaN if none is finite.
+
+    The sandwich holds only where all censoring is at the last time.
+    """
+    count = mean = units = 0.0
+    for index in range(x.size):
+        count += failures[index]
+        mean += failures[index] * x[index]
+        units += leaving[index]
+    if not mean < 0:
+        return math.nan, math.nan, _NO_MATRIX, _NO_MATRIX
+    mean /= count
+    # The profile score 1/shape + mean - centre falls as the shape rises, and centre <= 0.
+    shape = low = -1 / mean
+    high, total, centre, variance = math.inf, 0.0, 0.0, 0.0
+    for _ in range(_MOST_STEPS):
+        total, centre, variance = _profile(x, leaving, shape)
+        score = 1 / shape + mean - centre
+        step = score / (1 / shape + shape * variance)
+        low, high = (shape, high) if score > 0 else (low, shape)
+        if abs(step) < 1e-12 or high < low * (1 + 1e-12):
+            break
+        shape *= math.exp(min(step, 3.0))
+        if not low < shape < high:
+            shape = math.sqrt(low * high)
+    level = math.log(count / total)
+    spread = 1 / (count * (variance + 1 / (shape * shape)))
+    bread = (1 / count + centre * centre * spread, -centre * spread, spread)
+    # Each failure's score, less that of a survivor, whom it replaces.
+    survivor = math.exp(level) if leaving[-1] > failures[-1] else 0.0
+    meat = _added((0.0, 0.0, 0.0), -units, survivor, 0.0)
+    for index in range(x.size):
+        if failures[index] > 0:
+            rest = 1 - math.exp(level + shape * x[index])
+            meat = _added(meat, squares[index], rest + survivor, 1 / shape + x[index] * rest)
+    return level, shape, bread, _sandwich(bread, meat)
+
+
+@lean
+def _monthly_scores(
+    x: Floats, failures: Floats, squares: Floats, survivors: float, level: float, shape: float
+) -> tuple[float, float, Matrix, Matrix]:
+    """The score, the information and the score's variance, of failures within their months."""
+    survivor = math.exp(level) if survivors > 0 else 0.0
+    by_level, by_shape, units = -survivors * survivor, 0.0, survivors
+    information, meat = (survivors * survivor, 0.0, 0.0), (0.0, 0.0, 0.0)
+    for month in range(x.size):
+        count = failures[month]
+        if count == 0:
+            continue
+        # The month adds `gain` to the cumulative hazard `before`; ln gain has the slope `lever`.
+        gain, lever = math.exp(level + shape * x[month]), x[month]
+        before = start = bend = 0.0
+        if month:
+            start, width = x[month - 1], x[month] - x[month - 1]
+            odds = 1 / math.expm1(shape * width)
+            gain /= 1 + odds
+            before, lever, bend = gain * odds, lever + width * odds, width**2 * odds * (1 + odds)
+        slope = gain / math.expm1(gain) if gain > 1e-5 else 1 - gain / 2 + gain * gain / 12
+        u, v = slope - before, slope * lever - before * start
+        by_level, by_shape, units = by_level + count * u, by_shape + count * v, units + count
+        information = _added(information, count * before, 1.0, start)
+        information = _added(information, count * slope * (slope + gain - 1), 1.0, lever)
+        information = _added(information, count * slope * bend, 0.0, 1.0)
+        meat = _added(meat, squares[month], u + survivor, v)
+    return by_level, by_shape, information, _added(meat, -units, survivor, 0.0)
+
+
+@kernel
+def fit_within_months(
+    x: Floats, failures: Floats, squares: Floats, survivors: float, level: float, shape: float
+) -> Estimate:
+    """Interval-censored failures, by damped Newton steps from `level` and `shape`."""
+    move_level = move_shape = 0.0
+    promised = math.inf
+    for _ in range(_MOST_STEPS):
+        tried_level, tried_shape = level + move_level, shape + move_shape
+        by_level, by_shape, information, meat = _monthly_scores(
+            x, failures, squares, survivors, tried_level, tried_shape
+        )
+        # The likelihood is concave, so a steep downward slope means that the move overshot.
+        if not (tried_shape > 0 and by_level * move_level + by_shape * move_shape > -promised / 2):
+            move_level, move_shape, promised = move_level / 2, move_shape / 2, promised / 2
+            continue
+        level, shape, bread = tried_level, tried_shape, _inverse(information)
+        move_level = bread[0] * by_level + bread[1] * by_shape
+        move_shape = bread[1] * by_level + bread[2] * by_shape
+        size = max(abs(move_level) / (1 + abs(level)), abs(move_shape) / shape)
+        if size < 1e-7:
+            return level + move_level, shape + move_shape, bread, _sandwich(bread, meat)
+        damping = min(1.0, 0.9 / size)
+        move_level, move_shape = damping * move_level, damping * move_shape
+        promised = by_level * move_level + by_shape * move_shape
+    return math.nan, math.nan, _NO_MATRIX, _NO_MATRIX
