@@ -1,0 +1,66 @@
+"""What every survey format gives, and the units that surveys are written in."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+from casingmc._core.errors import InputError
+from casingmc._core.types import Floats
+from casingmc._core.units import ANGLE, DEGREE, LENGTH, Dimension, unit_size
+
+_SURVEY_FOOT = 1200 / 3937
+# A unit often carries its datum or its north: "mRKB", "ft MD", "deg grid".
+_REFERENCE = re.compile(
+    r"(?<=\w)[ ._,-]*(md|tvd|ah|b?r?kb|b?rt|b?df|gl|grid|true|mag|[gt]n)$|(?<=°) ?[a-z]+$"
+)
+_OTHER_SPELLINGS = {"usft": _SURVEY_FOOT, "ftus": _SURVEY_FOOT, "degs": DEGREE, "º": DEGREE}
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Stations in metres and radians, as they stand in the file. A TVD not given is NaN."""
+
+    origin: str
+    md: Floats
+    inclination: Floats
+    azimuth: Floats
+    tvd: Floats
+    place: Callable[[int], str]
+    warnings: list[str]
+
+
+@lru_cache(maxsize=64)
+def size_of(unit: str, dimension: Dimension) -> float | None:
+    """The SI value of a survey's unit, or None for text that is no unit of this dimension."""
+    plain = unit.lower().strip(" .")[:40]
+    for _ in range(3):
+        if other := _OTHER_SPELLINGS.get(plain.replace(" ", "")):
+            return other if (other == DEGREE) == (dimension is ANGLE) else None
+        try:
+            return unit_size(plain.replace("radians", "rad"), dimension)
+        except InputError:
+            plain = _REFERENCE.sub("", plain)
+    return None
+
+
+def asked_depth_size(depth_unit: str | None) -> float | None:
+    """The SI value of the depth unit that the user gave, if any."""
+    size = None if depth_unit is None else size_of(str(depth_unit), LENGTH)
+    if depth_unit is not None and size is None:
+        raise InputError(f"depth unit: found {depth_unit!r}; give m or ft")
+    return size
+
+
+def depth_size(stated: str, asked: float | None, where: str) -> float:
+    """The SI value of the depth unit, from the file or the user, who must agree."""
+    size = size_of(stated, LENGTH)
+    if size is None and asked is None:
+        found = f"{stated!r} is no unit of depth" if stated else "no unit of depth is stated"
+        raise InputError(
+            f"{where}: {found}; give --depth-unit m or --depth-unit ft "
+            "(depth_unit in Python or in a case)"
+        )
+    if size is not None and asked is not None and abs(size / asked - 1) > 1e-5:
+        raise InputError(f"{where}: the file gives depth in {stated}; leave out the depth unit")
+    return size or asked or 0.0

@@ -1,0 +1,63 @@
+"""A directional survey's true vertical depths and doglegs."""
+
+import numpy as np
+
+from casingmc._core.types import FilePath
+from casingmc._core.units import DEGREE
+from casingmc._inputs.survey import read_survey
+from casingmc._results.blocks import Block
+from casingmc._results.result import Result, Variable
+
+_MOST_ROWS = 400
+# Each variable's field in the summary, unit, description and column heading.
+_FIELDS = {
+    "md": ("md_m", "m", "Measured depth", "MD, m"),
+    "inclination": ("inclination_deg", "deg", "Inclination from vertical", "Inclination, deg"),
+    "azimuth": ("azimuth_deg", "deg", "Azimuth", "Azimuth, deg"),
+    "tvd": ("tvd_m", "m", "True vertical depth", "TVD, m"),
+    "dogleg": ("dogleg_deg_per_30m", "deg/30m", "Of the course above", "Dogleg, deg/30m"),
+}
+
+
+def survey(file: FilePath, *, depth_unit: str | None = None) -> Result:
+    """Read a survey from delimited text, a workbook or WITSML, and apply minimum curvature.
+
+    `depth_unit` is "m" or "ft", and is needed where the file states none.
+    """
+    found = read_survey(file, depth_unit)
+    path = found.path
+    whole = path if found.is_tied_in else path.from_surface()
+    doglegs = np.concatenate([[0.0], whole.doglegs])[-len(path.md) :]
+    # Rounded only so far as undoes the trip through radians and metres.
+    columns = {
+        "md": path.md.round(9),
+        "inclination": (path.inclination / DEGREE).round(9),
+        "azimuth": (path.azimuth / DEGREE).round(9) % 360,
+        "tvd": path.positions[:, 2],
+        "dogleg": doglegs * 30 / DEGREE,
+    }
+    keys = [_FIELDS[name][0] for name in columns]
+    rows = np.column_stack(list(columns.values())).tolist()
+    stations = [dict(zip(keys, row, strict=True)) for row in rows]
+    variables = {
+        name: Variable(("md",), values, *_FIELDS[name][1:3]) for name, values in columns.items()
+    }
+    return Result("survey", {"stations": stations, "warnings": found.warnings}, variables)
+
+
+def describe(result: Result) -> list[Block]:
+    """The well in a sentence, then its stations."""
+    stations = result.summary["stations"]
+    last, worst = stations[-1], max(stations, key=lambda station: station["dogleg_deg_per_30m"])
+    sentences = [
+        f"{len(stations):,} stations reach {last['md_m']:,.2f} m, at a true vertical depth of "
+        f"{last['tvd_m']:,.2f} m by minimum curvature.",
+        f"The sharpest dogleg is {worst['dogleg_deg_per_30m']:.2f} deg/30m, in the course that "
+        f"ends at {worst['md_m']:,.2f} m.",
+    ]
+    step = -(-len(stations) // _MOST_ROWS)
+    if step > 1:
+        sentences.append(f"One station in {step} is listed; the JSON output holds them all.")
+    keys, headings = ([field[n] for field in _FIELDS.values()] for n in (0, 3))
+    rows = [[f"{station[key]:,.2f}" for key in keys] for station in [*stations[:-1:step], last]]
+    return [Block("Survey", sentences, headings, rows)]

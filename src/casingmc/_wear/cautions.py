@@ -1,0 +1,108 @@
+"""What the reader of a wear result should know before trusting it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from casingmc._core.types import Array
+from casingmc._core.units import INCH, STANDARD_GRAVITY
+from casingmc._physics.catalogue import mill_scatter
+from casingmc._physics.strength import WALL_TOLERANCE
+from casingmc._physics.wear import side_force
+from casingmc._physics.well_path import buoyancy_factor
+from casingmc._sampling.random_input import RandomInput, typical
+from casingmc._wear.case import WearCase
+from casingmc._wear.estimates import Estimates
+from casingmc._wear.model import Model, per_section
+from casingmc._wear.percentile import Percentiles
+
+_MOST_NAMED = 5
+_NOTABLE_SHARE = 1e-3
+
+
+def cautions(
+    case: WearCase, median: Model, estimates: Estimates, found: Percentiles, unproven: Array
+) -> list[str]:
+    """Warnings. `unproven` marks sections that fail a verdict only for want of samples."""
+    return [
+        *_about_samples(case, estimates, found, unproven),
+        *_about_pipe(case),
+        *_about_onset(case),
+        *_about_survey(case, median),
+    ]
+
+
+def _named(case: WearCase, chosen: Array) -> str:
+    names = [case.layout.names[row] for row in np.flatnonzero(chosen)]
+    rest = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + rest
+
+
+def _about_samples(
+    case: WearCase, estimates: Estimates, found: Percentiles, unproven: Array
+) -> Iterator[str]:
+    if estimates.non_physical:
+        weight = estimates.non_physical_probability
+        weighted = "" if weight is None else f", with probability {weight:.3g}"
+        yield (
+            f"{estimates.non_physical:,} of {estimates.samples:,} histories drew a non-physical "
+            "value, such as a negative dogleg or a tool joint too large for the bore. They count "
+            f"as failed from the start{weighted}; truncate the inputs with lower and upper."
+        )
+    if found.worn_through.any():
+        yield (
+            f"The wall is worn through at {_named(case, found.worn_through)}, in up to "
+            f"{found.worn_through.max():,.0f} of {found.samples:,} histories. "
+            "Such casing leaks with or without a kick."
+        )
+    if unproven.any():
+        yield (
+            f"At {_named(case, unproven)}, an estimate meets the target probability but its "
+            "upper bound does not, so the verdict is a failure. More samples may change it."
+        )
+
+
+def _about_pipe(case: WearCase) -> Iterator[str]:
+    casing = case.casing
+    wall, nominal = typical(casing.made["wall"]), casing.ordered.wall
+    if abs(wall / nominal - 1) > 1.001 - WALL_TOLERANCE:
+        yield (
+            f"The typical wall, {wall / INCH:.3f} in, is far from the nominal "
+            f"{nominal / INCH:.3f} in, which is what WSD and LSD judge."
+        )
+    if casing.pipe is not None:
+        scatter = mill_scatter(casing.pipe.grade)
+        for name in case.strength.formula.uses:
+            if getattr(casing, name) is None and scatter[name].assumed:
+                yield f"The mill scatter of casing.{name} is assumed, not published for this grade."
+
+
+def _about_onset(case: WearCase) -> Iterator[str]:
+    if isinstance(case.kick.onset, RandomInput):
+        tails = case.kick.onset.distribution.tails
+        outside = tails(-1e-9)[0] + tails(case.drilling.total * (1 + 1e-9))[1]
+        if outside > _NOTABLE_SHARE:
+            yield (
+                f"{100 * outside:.3g} % of kick onsets fall outside the drilling, "
+                "and are taken to come at its start or its end."
+            )
+
+
+def _about_survey(case: WearCase, median: Model) -> Iterator[str]:
+    survey = case.survey
+    if survey is None:
+        return
+    yield from survey.stations.warnings
+    lean = np.hypot(*survey.path.direction_at(case.layout.depths)[:, :2].T)
+    buoyed = typical(survey.pipe_weight) * buoyancy_factor(typical(survey.mud_density))
+    from_weight = buoyed * STANDARD_GRAVITY * lean
+    from_doglegs = typical(case.drilling.dogleg_factor) * max(
+        per_section(case, side_force(tension, median.dogleg)).max()
+        for tension in median.groove.tensions
+    )
+    if from_weight.max() > from_doglegs / 2:
+        yield (
+            f"At {_named(case, from_weight > from_doglegs / 2)}, the drill pipe's own weight "
+            "presses on the casing over half as hard as the worst dogleg does. The model counts "
+            "doglegs only, so it understates the wear there."
+        )

@@ -1,0 +1,124 @@
+"""A wear result in words and tables."""
+
+from typing import Any
+
+from casingmc._core.units import INCH
+from casingmc._results.blocks import Block, number, span
+from casingmc._results.result import Result
+
+_MOST_ROWS = 12
+_METHODS = ("wsd", "lsd", "rbpd", "rbd")
+Summary = dict[str, Any]
+
+
+def describe(result: Result) -> list[Block]:
+    """The answer, then the sections, then the design methods side by side."""
+    summary = result.summary
+    shown = _worst(summary["sections"], summary["governing_section"])
+    blocks = [_answer(summary), _sections(summary, shown), _verdicts(summary, shown)]
+    if "importance" in summary:
+        from casingmc._importance.describe import importance_block
+
+        blocks.append(importance_block(summary["importance"]))
+    return blocks
+
+
+def _worst(sections: list[Summary], governing: str) -> list[Summary]:
+    def risk(row: int) -> tuple[bool, float, float]:
+        section = sections[row]
+        return (
+            section["name"] == governing,
+            section["failure_probability"],
+            section["groove_depth_m"],
+        )
+
+    return [sections[row] for row in sorted(sorted(range(len(sections)), key=risk)[-_MOST_ROWS:])]
+
+
+def _per_cent(share: float) -> str:
+    return f"{100 * share:g} %"
+
+
+def _estimate(fields: Summary, name: str, interval: str) -> str:
+    return f"{number(fields[name])} (95 % interval {span(fields[interval])})"
+
+
+def _answer(summary: Summary) -> Block:
+    string, percentile = summary["string"], summary["percentile"]
+    duration, allowed = number(summary["duration_h"]), string["allowed_hours"]
+    criterion = (
+        f"at most a {_per_cent(percentile['quantile'])} chance that a kick bursts the casing, "
+        f"with {_per_cent(percentile['confidence'])} confidence"
+    )
+    if allowed is None:
+        first = f"The string may rotate for all {duration} h, for {criterion}."
+    elif allowed == 0:
+        first = f"No rotating time is allowed: even unworn pipe does not show {criterion}."
+    else:
+        first = f"The string may rotate for {number(allowed)} h of {duration} h, for {criterion}."
+    sentences = [
+        first,
+        f"A kick after {duration} h bursts the casing with probability "
+        f"{_estimate(string, 'joint', 'interval')}; sections taken as independent give "
+        f"{number(string['independent'])}. Section {summary['governing_section']} governs.",
+        "A kick at its drawn onset bursts it with probability "
+        f"{_estimate(string, 'onset_probability', 'onset_interval')}.",
+    ]
+    if blowout := summary["blowout"]:
+        sentences.append(
+            "The probability of a blowout through the casing is "
+            f"{_estimate(blowout, 'onset_probability', 'onset_interval')} for the drawn onset, and "
+            f"{_estimate(blowout, 'probability', 'interval')} for a kick at the end."
+        )
+    sentences.append(
+        f"From {summary['samples']:,} histories with seed {summary['seed']}, by the "
+        f"{summary['law']} wear law. Allowed hours are those of rank {percentile['order']:,} "
+        f"among {percentile['samples']:,} histories."
+    )
+    return Block("Wear under a kick", sentences)
+
+
+def _sections(summary: Summary, shown: list[Summary]) -> Block:
+    count = len(summary["sections"])
+    sentences = ["The mean groove and the chance of burst are at the end of drilling."]
+    if count > len(shown):
+        sentences.append(f"These are the {len(shown)} likeliest to fail of {count:,} sections.")
+    rows = [
+        [
+            section["name"],
+            number(section["groove_depth_m"] / INCH, 3),
+            number(section["failure_probability"]),
+            span(section["interval"], 3),
+            number(section["onset_probability"]),
+            "all" if section["allowed_hours"] is None else number(section["allowed_hours"]),
+        ]
+        for section in shown
+    ]
+    columns = ["Section", "Groove, in", "Burst", "95 % interval", "At onset", "Allowed, h"]
+    return Block("Sections", sentences, columns, rows)
+
+
+def _verdicts(summary: Summary, shown: list[Summary]) -> Block:
+    design, sections = summary["design"], summary["sections"]
+    sentences = [
+        f"Working stress design (WSD) rates the pipe at {design['wsd_rating_psi']:.0f} psi and "
+        f"limit state design (LSD) at {design['lsd_rating_psi']:.0f} psi. With a factor of "
+        f"{design['burst_factor']:g} they allow {design['wsd_limit_psi']:.0f} and "
+        f"{design['lsd_limit_psi']:.0f} psi. Neither counts wear.",
+        "RBPD (random strength, fixed load) and RBD (the kick load as given) ask that the chance "
+        f"of burst at the end of drilling be at most {design['target_probability']:g}, with "
+        f"{_per_cent(summary['percentile']['confidence'])} confidence.",
+    ]
+    if len(sections) > len(shown):
+        failing = (f"{m.upper()} {sum(not s[f'{m}_safe'] for s in sections):,}" for m in _METHODS)
+        sentences.append(f"Sections that fail, of all {len(sections):,}: {', '.join(failing)}.")
+    rows = [
+        [
+            section["name"],
+            f"{section['design_load_psi']:.0f}",
+            *("safe" if section[f"{method}_safe"] else "FAILS" for method in _METHODS),
+        ]
+        for section in shown
+    ]
+    columns = ["Section", "Design load, psi", *(method.upper() for method in _METHODS)]
+    return Block("Design verdicts", sentences, columns, rows)

@@ -1,0 +1,126 @@
+"""A wear case's formulas, for traced draws and for float64 ones alike. A row is a section."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from casingmc._core.types import Floats, Real
+from casingmc._core.units import STANDARD_GRAVITY
+from casingmc._lanes.graph import Graph, Lane
+from casingmc._lanes.program import Program
+from casingmc._sampling.draws import Draws, GivenDraws
+from casingmc._sampling.traced import TracedDraws
+from casingmc._wear.case import WearCase
+from casingmc._wear.casing import Burst, Properties, drawn_pipe
+from casingmc._wear.drilling import Groove, drawn_groove
+
+# Failure times of a pipe that fails unworn, and of a history that is not physical.
+UNWORN, NON_PHYSICAL = -1.0, -2.0
+# In Pa. Where the backup outweighs the kick, a wall worn through still fails.
+_LEAST_LOAD = 1.0
+
+
+@dataclass(frozen=True)
+class Model:
+    """What is drawn for each history and section, and what follows from it."""
+
+    burst: Burst
+    pipe: Properties
+    groove: Groove
+    dogleg: Real
+    load: Real
+    physical: Real
+
+    def failure_time(self, load: Real, unit: float = 1.0) -> Real:
+        """The rotating time, in `unit` seconds, after which this load bursts the pipe."""
+        critical = self.burst.critical_depth(self.pipe, load)
+        time = self.groove.time_to_reach(np.maximum(critical, 0.0)) / unit
+        time = np.where(critical < 0, UNWORN, time)
+        # A NaN fails both tests, and so cannot pass as safe.
+        return np.where(np.minimum(self.physical, time - NON_PHYSICAL) > 0, time, NON_PHYSICAL)
+
+
+def build_model(case: WearCase, draws: Draws) -> Model:
+    """The case's formulas on these draws."""
+    layout, survey, kick = case.layout, case.survey, case.kick
+    pipe = drawn_pipe(case.casing, case.strength, draws)
+    dogleg = _by_section(case, draws, "dogleg", layout.doglegs)
+    surveyed: Sequence[Real] = [0.0] * len(case.drilling.intervals)
+    if survey is not None and _lacks(case, "tension"):
+        surveyed = survey.tensions(case.drilling, draws, layout.depths)
+    tensions = [_by_section(case, draws, "tension", tension) for tension in surveyed]
+    groove = drawn_groove(case.drilling, case.wear, draws, pipe[:2], dogleg, tensions)
+    along_depth: Real = 0.0
+    if kick.surface_load is not None and _lacks(case, "kick_load"):
+        fall = draws.value("kick.gradient", kick.gradient) * (STANDARD_GRAVITY * layout.tvds)
+        at_surface = draws.value("kick.surface_load", kick.surface_load)
+        along_depth = np.maximum(at_surface - fall, _LEAST_LOAD)
+    load = _by_section(case, draws, "kick_load", along_depth)
+    return Model(case.strength.formula, pipe, groove, dogleg, load, draws.physical)
+
+
+def _lacks(case: WearCase, name: str) -> bool:
+    return not case.section or any(getattr(section, name) is None for section in case.section)
+
+
+def _by_section(case: WearCase, draws: Draws, name: str, otherwise: Real) -> Real:
+    """Each section's own value where it gives one."""
+    given = [getattr(section, name) for section in case.section]
+    is_given = np.array([value is not None for value in given])
+    if not is_given.any():
+        return otherwise
+    keys = [f"section.{section.name}.{name}" for section in case.section]
+    # Unused stand-ins, within every key's range.
+    own = draws.by_row(keys, [0.01 if value is None else value for value in given])
+    return own if is_given.all() else np.where(is_given, own, otherwise)
+
+
+def given_draws(
+    case: WearCase, labels: Sequence[str] = (), values: Floats | None = None
+) -> GivenDraws:
+    """These values of the case's inputs, and medians for the others."""
+    return GivenDraws({"section": case.layout.names}, labels, values)
+
+
+def traced_draws(
+    case: WearCase, redrawn: Collection[str] = (), supplied: Sequence[str] | None = None
+) -> TracedDraws:
+    """The case's random draws, in a new graph."""
+    names = case.layout.names
+    return TracedDraws(
+        Graph(len(names)), case.run.seed, {"section": names}, redrawn=redrawn, supplied=supplied
+    )
+
+
+def per_section(case: WearCase, value: Real) -> Floats:
+    """A value of the median model, as one float per section."""
+    return np.broadcast_to(value, (1, len(case.layout.names)))[0].astype(float)
+
+
+def design_loads(case: WearCase, median: Model) -> Floats:
+    """Each section's fixed load: as given, or else its median kick load."""
+    loads = per_section(case, median.load)
+    for row, section in enumerate(case.section):
+        loads[row] = section.design_load or loads[row]
+    return loads
+
+
+def failure_graph(case: WearCase, supplied: Sequence[str] | None = None) -> Graph:
+    """The outputs that `kernel` counts. The onset is drawn even where other scores are supplied."""
+    draws = traced_draws(case, supplied=supplied)
+    graph, model = draws.graph, build_model(case, draws)
+    end = case.drilling.total / case.time_step
+    onset = TracedDraws(graph, case.run.seed).value("kick.onset", case.onset)
+    graph.output(np.minimum(np.maximum(onset / case.time_step, 0.0), end))
+    graph.output(end)
+    graph.output(model.failure_time(model.load, case.time_step))
+    if isinstance(model.load, Lane) or any(section.design_load for section in case.section):
+        fixed_loads = design_loads(case, build_model(case, given_draws(case)))
+        graph.output(model.failure_time(fixed_loads, case.time_step))
+    return graph
+
+
+def some_rows(program: Program, first: int, count: int) -> Program:
+    """The program for these sections alone."""
+    return replace(program, constants=program.constants[first : first + count])

@@ -1,0 +1,65 @@
+"""A wear case as a function of its random inputs, for a kick at the end of drilling."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from casingmc._core.types import Array, Floats
+from casingmc._lanes.machine import evaluate
+from casingmc._lanes.program import Program, link
+from casingmc._sampling.draws import values_at_scores
+from casingmc._wear.case import WearCase
+from casingmc._wear.model import build_model, given_draws, traced_draws
+
+_VALUES_AT_ONCE = 2**21
+
+
+class SampledWear:
+    """Both the `Sampled` form of a case and its `MarginModel`. Each section is a limit state."""
+
+    def __init__(self, case: WearCase) -> None:
+        self._case = case
+        draws = given_draws(case)
+        build_model(case, draws)
+        self._drawn = draws.drawn
+        self._programs: dict[frozenset[str], Program] = {}
+        self.inputs = list(self._drawn)
+        self.units = [given.unit for _, _, given in self._drawn.values()]
+        self.factors = list(dict.fromkeys(key for key, _, _ in self._drawn.values()))
+        self.limit_states = list(case.layout.names)
+
+    def failed(self, first: int, count: int, redrawn: Collection[str]) -> Array:
+        """Whether any section of each history fails."""
+        program = self._program(frozenset(redrawn))
+        step = max(64, _VALUES_AT_ONCE // len(self.limit_states))
+        times = [
+            evaluate(program, first + start, min(step, count - start))[0].min(axis=0)
+            for start in range(0, count, step)
+        ]
+        return np.concatenate(times) < np.float32(self._case.drilling.total / self._case.time_step)
+
+    def _program(self, redrawn: frozenset[str]) -> Program:
+        if redrawn not in self._programs:
+            draws = traced_draws(self._case, redrawn)
+            model = build_model(self._case, draws)
+            draws.graph.output(model.failure_time(model.load, self._case.time_step))
+            self._programs[redrawn] = link([draws.graph])
+        return self._programs[redrawn]
+
+    def margin_model(self) -> "SampledWear":
+        """The margins at the end of drilling."""
+        return self
+
+    def values(self, scores: Floats) -> Floats:
+        """Inputs in SI from standard normal scores; both are (input, history)."""
+        return values_at_scores(self._drawn, scores)
+
+    def margins(self, values: Floats) -> Floats:
+        """(section, history) margins over the nominal pipe's strength; -1 if not physical."""
+        case = self._case
+        with np.errstate(all="ignore"):
+            model = build_model(case, given_draws(case, self.inputs, values))
+            margin = model.burst.strength(model.pipe, model.groove.final_depth) - model.load
+            share = margin / model.burst.strength(case.casing.ordered, 0.0)
+            share = np.where((model.physical > 0) & np.isfinite(share), share, -1.0)
+        return np.broadcast_to(share, (values.shape[1], len(self.limit_states))).T.copy()
