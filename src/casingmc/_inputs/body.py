@@ -102,7 +102,7 @@ class Body:
         if _TOTAL.fullmatch(label):
             return True
         if not any(map(row.cell, self._required)):
-            return True
+            return sum(bool(row.cell(position)) for position in self._wanted) < 2
         worded = re.search(r"[^\W\d]{3}", label) is not None and not _is_value(label)
         if worded and (label.endswith(":") or self._is_ragged(row)):
             return position in self._wanted or not self._is_all_values(row)

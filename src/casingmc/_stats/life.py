@@ -17,8 +17,8 @@ _NOTABLE, _GLARING = 1.1, 10.0
 DESCRIPTIONS = {
     "failure_probability": "Probability of having failed by this time",
     "survival": "Probability of surviving past this time",
-    "density": "Probability of failing in this period",
-    "hazard": "Failure rate: probability of failing in this period, given survival to its start",
+    "density": "Probability of failing, per unit of time, in this period",
+    "hazard": "Failure rate of those still in service in this period",
     "cumulative_hazard": "Nelson-Aalen cumulative hazard, ties taken one by one",
     "incidence": "Probability of having failed by this cause by this time",
 }
