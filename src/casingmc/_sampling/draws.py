@@ -12,7 +12,7 @@ import numpy as np
 
 from casingmc._core.types import Floats, Real
 from casingmc._sampling.correlation import Mixing
-from casingmc._sampling.random_input import Input, RandomInput
+from casingmc._sampling.random_input import Input, RandomInput, typical
 
 # For "section" and "joint": the name of the one that each row lies in.
 Places = Mapping[str, Sequence[str]]
@@ -21,6 +21,21 @@ Places = Mapping[str, Sequence[str]]
 def label_of(key: str, place: str) -> str:
     """The label of an input's draw at a place, or once per history if the place is empty."""
     return f"{key}[{place}]" if place else key
+
+
+def range_conditions(value: Real, given: Sequence[Input]) -> list[Real]:
+    """Values that are above 0 where a draw is physical. A limit out of reach needs none."""
+    random = [one for one in given if isinstance(one, RandomInput)]
+    limits, conditions = random[0], []
+    lowest = min(one.distribution.reach[0] for one in random)
+    highest = max(one.distribution.reach[1] for one in random)
+    if limits.above is not None and lowest <= limits.above:
+        conditions.append(value - limits.above)
+    if limits.at_least is not None and lowest < limits.at_least:
+        conditions.append(np.where(value < limits.at_least, -1.0, 1.0))
+    if limits.at_most is not None and highest > limits.at_most:
+        conditions.append(np.where(value > limits.at_most, -1.0, 1.0))
+    return conditions
 
 
 class Draws(ABC):
@@ -42,7 +57,7 @@ class Draws(ABC):
     def by_row(self, keys: Sequence[str], given: Sequence[Input]) -> Real:
         """The value of an input of which each row names its own entry of the case."""
         if not any(isinstance(one, RandomInput) for one in given):
-            return given[0] if len(given) == 1 else np.array(given)
+            return given[0] if len(set(given)) == 1 else np.array(given)
         labels = tuple(
             self._label(*entry) for entry in zip(keys, given, range(len(keys)), strict=True)
         )
@@ -50,7 +65,7 @@ class Draws(ABC):
             labels, given = labels[:1], given[:1]
         if labels not in self._values:
             self._values[labels] = self._draw(labels, given)
-            self._require_range(self._values[labels], given)
+            self._conditions += range_conditions(self._values[labels], given)
         return self._values[labels]
 
     def require_positive(self, value: Real) -> None:
@@ -73,18 +88,6 @@ class Draws(ABC):
         self.drawn.setdefault(label_of(key, place), (key, place, given))
         return label_of(key, place)
 
-    def _require_range(self, value: Real, given: Sequence[Input]) -> None:
-        random = [one for one in given if isinstance(one, RandomInput)]
-        limits = random[0]
-        lowest = min(one.distribution.reach[0] for one in random)
-        highest = max(one.distribution.reach[1] for one in random)
-        if limits.above is not None and lowest <= limits.above:
-            self.require_positive(value - limits.above)
-        if limits.at_least is not None and lowest < limits.at_least:
-            self.require_positive(np.where(value < limits.at_least, -1.0, 1.0))
-        if limits.at_most is not None and highest > limits.at_most:
-            self.require_positive(np.where(value > limits.at_most, -1.0, 1.0))
-
 
 class GivenDraws(Draws):
     """Float64 values: (history, 1) or (history, row). A label not given takes its median."""
@@ -105,6 +108,13 @@ class GivenDraws(Draws):
             else:
                 column[:] = one.distribution.median if isinstance(one, RandomInput) else one
         return columns.T
+
+
+class MedianDraws(Draws):
+    """Every input at its median: a float, or one per row."""
+
+    def _draw(self, labels: Sequence[str], given: Sequence[Input]) -> Real:
+        return typical(given[0]) if len(given) == 1 else np.array([typical(one) for one in given])
 
 
 def values_at_scores(

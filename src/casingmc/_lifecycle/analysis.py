@@ -1,0 +1,16 @@
+"""The lifecycle analysis, as the studies see it."""
+
+from casingmc._lifecycle.consistency import validate_case
+from casingmc._lifecycle.job import SampledLifecycle, plan
+from casingmc._lifecycle.records import records
+from casingmc._results.analysis import Analysis
+from casingmc._wear.survey import inline_survey
+
+ANALYSIS = Analysis(
+    validate=validate_case,
+    plan=plan,
+    inline=lambda document, _: inline_survey(document),
+    estimate=lambda summary: (summary["failure_probability"], *summary["interval"]),
+    sampled=SampledLifecycle,
+    records=records,
+)

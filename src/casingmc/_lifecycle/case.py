@@ -1,0 +1,187 @@
+"""The lifecycle case. `consistency` checks that its tables fit together."""
+
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from casingmc._core import units
+from casingmc._inputs.schema import Case, KeyedError, Name, Quantity, Run, Table
+from casingmc._inputs.uncertain import Uncertain
+from casingmc._lifecycle.degradation import Degradation
+from casingmc._lifecycle.loads import Load
+from casingmc._lifecycle.pipe import BY_PLACE, RATINGS, Casing, Pipe, Section, scattered
+from casingmc._lifecycle.well import FixedDensity, Well
+from casingmc._physics.catalogue import DESIGN_FACTORS, MODEL_ERROR
+from casingmc._sampling.correlation import Mixing, mixing_for
+from casingmc._sampling.random_input import Input
+from casingmc._wear.drilling import Drilling, Wear
+from casingmc._wear.survey import Survey
+
+MOST_MONTHS = 2400
+_MODEL_ERROR = Uncertain(units.NUMBER, above=0, per=BY_PLACE)
+Factor = Annotated[float, Quantity(units.NUMBER, above=0)]
+
+
+class LifecycleRun(Run):
+    """How the lifecycles are sampled."""
+
+    early_exit: StrictBool = Field(True, description="False steps every month, to the same result.")
+    keep: Literal["curve", "failures", "all"] = Field(
+        "curve", description="Which lifecycles are stored one by one."
+    )
+
+
+class Strength(Table):
+    """The limit states. A single pipe has only burst."""
+
+    burst: Literal["barlow", "api", "rupture", "klever-stewart", "none"] = Field(
+        "barlow", description="The burst formula."
+    )
+    collapse: Literal["api", "klever-tamano", "none"] = Field(
+        "api", description="The collapse formula."
+    )
+    axial: Literal["body-yield", "none"] = Field("body-yield", description="The axial formula.")
+    triaxial: Literal["von-mises", "none"] = Field("von-mises", description="The triaxial formula.")
+    model_error: StrictBool = Field(
+        False, description="Give the Klever formulas their published error."
+    )
+    burst_model_error: Annotated[Input, _MODEL_ERROR] | None = Field(
+        None, description="Multiplies burst strength."
+    )
+    collapse_model_error: Annotated[Input, _MODEL_ERROR] | None = Field(
+        None, description="Multiplies collapse strength."
+    )
+
+    @model_validator(mode="after")
+    def _check_model_error(self) -> Self:
+        if self.model_error and not {self.burst, self.collapse} & MODEL_ERROR.keys():
+            raise KeyedError(
+                "model_error",
+                f"only {' and '.join(MODEL_ERROR)} have a published one; choose one of them, "
+                "or give burst_model_error or collapse_model_error",
+            )
+        return self
+
+    def error(self, mode: str) -> Input:
+        """What multiplies the strength in burst or collapse."""
+        given = getattr(self, f"{mode}_model_error")
+        published = MODEL_ERROR.get(getattr(self, mode)) if self.model_error else None
+        if given is not None:
+            return given
+        return 1.0 if published is None else scattered(_MODEL_ERROR, published)
+
+
+class Design(Table):
+    """The safety factors that the design check asks for."""
+
+    burst_factor: Factor = Field(DESIGN_FACTORS["burst"], description="Connections too.")
+    collapse_factor: Factor = Field(DESIGN_FACTORS["collapse"], description="Connections too.")
+    axial_factor: Factor = Field(DESIGN_FACTORS["axial"], description="Connections too.")
+    triaxial_factor: Factor = Field(DESIGN_FACTORS["triaxial"], description="For von Mises.")
+
+
+class Phase(Table):
+    """A stage of the well's life."""
+
+    name: Name = Field(description="Used in keys.")
+    duration: Annotated[float, Quantity(units.TIME, above=0)] = Field(description="Whole months.")
+    loads: list[Name] = Field([], description="The loads that act in it.")
+    degradation: list[Name] = Field([], description="The degradations that act in it.")
+
+    @model_validator(mode="after")
+    def _check_duration(self) -> Self:
+        months = self.duration / units.MONTH
+        if abs(months - round(months)) > 1e-6 * months:
+            raise KeyedError(
+                "duration", f"it is {months:.6g} months; give a whole number of months"
+            )
+        return self
+
+    @property
+    def months(self) -> int:
+        return round(self.duration / units.MONTH)
+
+    @property
+    def listed(self) -> frozenset[str]:
+        """The keys of its loads and degradations."""
+        loads = [f"load.{name}" for name in self.loads]
+        return frozenset(loads + [f"degradation.{name}" for name in self.degradation])
+
+
+class Correlation(Table):
+    """Two inputs tied by a Gaussian copula."""
+
+    inputs: list[str] = Field(min_length=2, max_length=2, description="Their two keys.")
+    coefficient: Annotated[float, Quantity(units.NUMBER, at_least=-0.999999, at_most=0.999999)] = (
+        Field(description="The correlation of their normal scores.")
+    )
+
+
+class StringSurvey(Survey):
+    """The well's path. The sections say where the casing lies, and only wear needs a drill string."""
+
+    pipe_weight: Annotated[Input, Uncertain(units.MASS_PER_LENGTH, above=0, per=())] = Field(
+        0.0, description="Of the drill pipe in air, with its tool joints; for wear."
+    )
+    mud_density: FixedDensity = Field(
+        0.0, description="Of the mud that buoys the drill string; for wear."
+    )
+
+
+class LifecycleCase(Case):
+    """A casing, a well, and what happens to them."""
+
+    run: LifecycleRun = Field(default_factory=LifecycleRun, description="Sampling.")
+    casing: Casing = Field(default_factory=Casing, description="The pipe.")
+    section: list[Section] = Field([], max_length=100, description="A string, from the top down.")
+    strength: Strength = Field(default_factory=Strength, description="The limit states.")
+    design: Design = Field(default_factory=Design, description="Safety factors.")
+    well: Well = Field(description="Depths and fluids.")
+    load: dict[Name, Load] = Field(max_length=100, description="The loads, by name.")
+    degradation: dict[Name, Degradation] = Field({}, max_length=100, description="By name.")
+    phase: list[Phase] = Field(min_length=1, max_length=200, description="In order of time.")
+    correlation: list[Correlation] = Field([], max_length=1000, description="Correlated inputs.")
+    drilling: Drilling | None = Field(
+        None, description="With `wear`: the drilling that wears the wall first."
+    )
+    wear: Wear | None = Field(None, description="The wear law for that drilling.")
+    survey: StringSurvey | None = Field(None, description="The path that a string follows.")
+
+    @cached_property
+    def pipes(self) -> list[Pipe]:
+        """Each section's pipe, or the single one."""
+        common = ("casing", self.casing)
+        return [Pipe(((f"section.{s.name}", s), common)) for s in self.section] or [Pipe((common,))]
+
+    @cached_property
+    def listed_loads(self) -> list[str]:
+        """The loads that act in some phase."""
+        return [name for name in self.load if any(name in phase.loads for phase in self.phase)]
+
+    @cached_property
+    def listed_degradations(self) -> list[str]:
+        """The degradations that act in some phase. The order of their tables is no part of a result."""
+        return sorted({name for phase in self.phase for name in phase.degradation})
+
+    @cached_property
+    def mixing(self) -> Mixing:
+        """How the correlated inputs' scores are made."""
+        pairs = {(one.inputs[0], one.inputs[1]): one.coefficient for one in self.correlation}
+        return mixing_for(pairs) if pairs else {}
+
+    @cached_property
+    def formulas(self) -> list[tuple[str, str]]:
+        """The limit states that each load is checked against, each with its formula or rating."""
+        modes = ("burst", "collapse", "axial", "triaxial") if self.section else ("burst",)
+        chosen = [(mode, getattr(self.strength, mode)) for mode in modes]
+        tables = [table for pipe in self.pipes for _, table in pipe.tables if table.connection]
+        for rating in RATINGS:
+            if any(getattr(table.connection, rating) is not None for table in tables):
+                chosen.append(("connection", rating))
+        return [(mode, formula) for mode, formula in chosen if formula != "none"]
+
+    @cached_property
+    def derates(self) -> bool:
+        """Whether strength falls with temperature."""
+        return any(pipe.input("yield_derating")[1] for pipe in self.pipes)

@@ -1,0 +1,220 @@
+"""Checks that a case's tables fit together, before any work starts."""
+
+from casingmc._core.errors import InputError, suggestion
+from casingmc._inputs.document import Document
+from casingmc._inputs.schema import KeyedError, check_unique_names, validate
+from casingmc._lifecycle.case import MOST_MONTHS, LifecycleCase, StringSurvey
+from casingmc._lifecycle.layout import Layout
+from casingmc._lifecycle.limit_states import FORMULAS
+from casingmc._lifecycle.loads import PressureTable
+from casingmc._lifecycle.margins import drawn_inputs
+from casingmc._sampling.random_input import RandomInput, typical
+from casingmc._wear.drilling import check_drilling
+from casingmc._wear.survey import check_no_bit_depths
+
+_NEEDS_STRING = "it needs a string: add [[section]] tables, each with a name and a bottom"
+_STRING_ONLY = ("axial_force", "torque")
+_DEPTH_ROUNDING = 0.01
+
+
+def validate_case(document: Document) -> LifecycleCase:
+    """The case, or an InputError that names the key at fault."""
+    case = validate(LifecycleCase, document)
+    try:
+        _check_phases(case)
+        _check_pipes(case)
+        _check_loads(case)
+        _check_degradations(case)
+        if case.survey is not None:
+            _check_survey(case, case.survey)
+        if case.drilling or case.wear:
+            _check_wear(case)
+        if case.section:
+            _check_string(case)
+        else:
+            _check_single_pipe(case)
+        if case.correlation:
+            _check_correlations(case)
+    except InputError as error:
+        raise InputError(f"{document.origin}: {error}") from None
+    return case
+
+
+def _check_phases(case: LifecycleCase) -> None:
+    check_unique_names("phase", (phase.name for phase in case.phase))
+    if (months := sum(phase.months for phase in case.phase)) > MOST_MONTHS:
+        raise KeyedError(
+            "phase", f"the phases last {months:,} months; the limit is {MOST_MONTHS:,}"
+        )
+    for phase in case.phase:
+        for key, defined in (("loads", case.load), ("degradation", case.degradation)):
+            listed = getattr(phase, key)
+            for name in listed:
+                if name not in defined:
+                    problem = f"{name!r} is not defined; {suggestion(name, defined)}"
+                    raise KeyedError(f"phase.{phase.name}.{key}", problem)
+                if listed.count(name) > 1:
+                    raise KeyedError(f"phase.{phase.name}.{key}", f"{name!r} is listed twice")
+    if not case.listed_loads:
+        raise KeyedError(
+            "phase", "no phase lists a load, so nothing could fail; add one to `loads`"
+        )
+    if not case.formulas:
+        raise KeyedError("strength", 'every limit state is "none", so nothing could fail')
+
+
+def _check_pipes(case: LifecycleCase) -> None:
+    check_unique_names("section", (section.name for section in case.section))
+    needs = {
+        key: f" for {formula[1]} {formula[0]}"
+        for formula in case.formulas
+        for key in FORMULAS[formula].needs
+    }
+    for pipe in case.pipes:
+        for key, reason in ({"outer_diameter": "", "wall": ""} | needs).items():
+            name, given = pipe.input(key)
+            if given is None:
+                raise KeyedError(
+                    name, f"this key is required{reason}, unless `pipe` names the pipe"
+                )
+        (name, wall), (_, diameter) = pipe.input("wall"), pipe.input("outer_diameter")
+        if wall and diameter and 2 * typical(wall) >= typical(diameter):
+            raise KeyedError(name, "the wall must be less than half of the outer diameter")
+        if pipe.nominal and 2 * pipe.nominal.wall >= pipe.nominal.outer_diameter:
+            raise KeyedError(
+                f"{pipe.tables[0][0]}.nominal.wall",
+                "it must be less than half of the outer diameter",
+            )
+    if case.derates:
+        for key in ("wellhead_temperature", "reservoir_temperature", "reservoir_depth"):
+            _require(case, key, "yield_derating")
+
+
+def _require(case: LifecycleCase, key: str, user: str) -> None:
+    if getattr(case.well, key) is None:
+        raise KeyedError(f"well.{key}", f"this key is required by {user}")
+
+
+def _check_loads(case: LifecycleCase) -> None:
+    for name in case.listed_loads:
+        for key in case.load[name].well_keys():
+            _require(case, key, f"load.{name}")
+
+
+def _check_degradations(case: LifecycleCase) -> None:
+    known = [section.name for section in case.section]
+    for name, table in case.degradation.items():
+        for section in getattr(table, "sections", None) or ():
+            if section not in known:
+                problem = f"no section is named {section!r}; {suggestion(section, known)}"
+                raise KeyedError(f"degradation.{name}.sections", problem)
+
+
+def _check_survey(case: LifecycleCase, survey: StringSurvey) -> None:
+    if not case.section:
+        raise KeyedError("survey", _NEEDS_STRING)
+    for key in survey.model_fields_set & {"top", "shoe", "section_length"}:
+        raise KeyedError(
+            f"survey.{key}", "leave it out: a lifecycle's sections say where the casing lies"
+        )
+    for pipe in case.pipes:
+        for name, given in map(pipe.input, ("dogleg", "tension")):
+            if given:
+                raise KeyedError(name, "leave it out: the survey gives it")
+    last, shoe = survey.path.md[-1], case.section[-1]
+    if shoe.bottom > last + _DEPTH_ROUNDING:
+        problem = f"{shoe.bottom:g} m is past the survey's last station, at {last:g} m"
+        raise KeyedError(f"section.{shoe.name}.bottom", problem)
+    if typical(case.well.wellhead_depth) < survey.path.tvd[0] - _DEPTH_ROUNDING:
+        raise KeyedError(
+            "well.wellhead_depth", f"it is above the survey's start, at {survey.path.tvd[0]:g} m"
+        )
+
+
+def _check_wear(case: LifecycleCase) -> None:
+    drilling, wear, survey = case.drilling, case.wear, case.survey
+    if drilling is None or wear is None:
+        raise KeyedError(
+            "wear" if drilling else "drilling", "give both [drilling] and [wear], or neither"
+        )
+    for pipe in case.pipes:
+        check_drilling(
+            drilling,
+            wear,
+            *(typical(pipe.input(key)[1] or 0) for key in ("outer_diameter", "wall")),
+        )
+        needs = ["dogleg"] + ["tension"] * any(one.tension is None for one in drilling.intervals)
+        for key in needs if survey is None else ():
+            if all(getattr(table, key) is None for _, table in pipe.tables):
+                raise KeyedError(pipe.input(key)[0], "wear needs this key, or a [survey]")
+    if survey is None:
+        check_no_bit_depths(drilling)
+        return
+    for key in {"pipe_weight", "mud_density"} - survey.model_fields_set:
+        raise KeyedError(f"survey.{key}", "wear needs this key")
+    survey.check_depths(
+        drilling, f"section.{case.section[-1].name}.bottom", Layout(case).joint_edges
+    )
+
+
+def _check_single_pipe(case: LifecycleCase) -> None:
+    """Refuse what a single pipe would silently ignore."""
+    for mode in ("collapse", "axial", "triaxial"):
+        if mode in case.strength.model_fields_set and getattr(case.strength, mode) != "none":
+            raise KeyedError(f"strength.{mode}", _NEEDS_STRING)
+    for mode, rating in case.formulas:
+        if mode == "connection" and rating != "burst":
+            raise KeyedError(f"casing.connection.{rating}", _NEEDS_STRING)
+    for name in case.listed_loads:
+        if case.load[name].checked_at is None:
+            raise KeyedError(f"load.{name}.type", _NEEDS_STRING)
+        for key in _STRING_ONLY:
+            if getattr(case.load[name], key):
+                raise KeyedError(f"load.{name}.{key}", _NEEDS_STRING)
+    if case.casing.scatter_per == "joint":
+        raise KeyedError("casing.scatter_per", _NEEDS_STRING)
+    tables = {"casing": case.casing, "strength": case.strength}
+    for prefix, table in (
+        tables | {f"degradation.{n}": t for n, t in case.degradation.items()}
+    ).items():
+        for key, given in table.__dict__.items():
+            if type(given) is RandomInput and given.per == "joint":
+                raise KeyedError(f"{prefix}.{key}.per", _NEEDS_STRING)
+
+
+def _check_string(case: LifecycleCase) -> None:
+    _require(case, "mud", "a string, which is run in it")
+    if case.well.cement_top is not None:
+        _require(case, "slurry", "cement_top")
+    depths = Layout(case).depth
+    top, bottom = depths.min(), depths.max()
+    for name in case.listed_loads:
+        if isinstance(load := case.load[name], PressureTable):
+            first, *_, last = load.corners()
+            if first > top + _DEPTH_ROUNDING or last < bottom - _DEPTH_ROUNDING:
+                problem = f"they run from {first:g} to {last:g} m, but the string from {top:g} to {bottom:g} m"
+                raise KeyedError(f"load.{name}.points", problem)
+
+
+def _check_correlations(case: LifecycleCase) -> None:
+    places: dict[str, set[str]] = {}
+    for key, place, _ in drawn_inputs(case, Layout(case)).values():
+        places.setdefault(key, set()).add(place)
+    seen = set()
+    for number, correlation in enumerate(case.correlation, start=1):
+        where, (one, other) = f"correlation.{number}.inputs", correlation.inputs
+        for key in (one, other):
+            if key not in places:
+                problem = f"{key!r} is not a random input that this case draws once; {suggestion(key, places)}"
+                raise KeyedError(where, problem)
+        if places[one] != places[other]:
+            raise KeyedError(
+                where, "the two must have the same `per`, and apply to the same sections"
+            )
+        if one == other or frozenset((one, other)) in seen:
+            raise KeyedError(where, "give each pair of different inputs once")
+        seen.add(frozenset((one, other)))
+    try:
+        _ = case.mixing
+    except InputError as error:
+        raise KeyedError("correlation", str(error)) from None

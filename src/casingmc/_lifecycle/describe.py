@@ -1,0 +1,115 @@
+"""A lifecycle result in words."""
+
+from typing import Any
+
+import numpy as np
+
+from casingmc._importance.describe import importance_block
+from casingmc._results.blocks import Block, number, span
+from casingmc._results.life_blocks import life_blocks
+from casingmc._results.result import Result
+
+_MOST_ROWS = 8
+_VERDICTS = {True: "passes", False: "fails", None: "needs a tensile strength"}
+
+
+def describe(result: Result) -> list[Block]:
+    """The answer, then when, why and where, then the fits and the design check."""
+    summary = result.summary
+    blocks = [_answer(result), *_causes(summary), *_places(result)]
+    if "importance" in summary:
+        blocks.append(importance_block(summary["importance"]))
+    return [*blocks, *life_blocks(summary, "month"), _design(summary["design"])]
+
+
+def _answer(result: Result) -> Block:
+    summary, months = result.summary, result.summary["months"]
+    if summary["failures"]:
+        estimate = (
+            f"{number(summary['failure_probability'])} (95 % interval {span(summary['interval'])})"
+        )
+    else:
+        estimate = f"below {number(summary['interval'][1])} (the top of its 95 % interval)"
+    weighted = ", sampled toward failure and weighted," if summary["method"] == "importance" else ""
+    sentences = [
+        f"Failure probability by month {months}: {estimate}.",
+        f"{summary['failures']:,} of {summary['samples']:,} lifecycles{weighted} failed (seed {summary['seed']}).",
+    ]
+    curve, low, high = (result[f"failure_probability{end}"] for end in ("", "_low", "_high"))
+    shown = sorted({min(12, months), *(max(1, round(months * part / 4)) for part in (1, 2, 3, 4))})
+    rows = [
+        (str(month), number(curve[month - 1]), span((low[month - 1], high[month - 1])))
+        for month in shown
+    ]
+    return Block(
+        summary["title"] or "Lifecycle",
+        sentences,
+        ("Month", "Failure probability", "95 % interval"),
+        rows,
+    )
+
+
+def _causes(summary: dict[str, Any]) -> list[Block]:
+    seen = sorted(
+        (c for c in summary["causes"] if c["failures"]), key=lambda c: -c["failure_probability"]
+    )
+    rows = [(c["name"], number(c["failure_probability"]), span(c["interval"])) for c in seen]
+    return [Block("By cause", (), ("Cause", "Probability", "95 % interval"), rows)] if rows else []
+
+
+def _places(result: Result) -> list[Block]:
+    probability, low, high = (result[f"place_probability{end}"] for end in ("", "_low", "_high"))
+    worst = [
+        place for place in np.argsort(-probability, kind="stable")[:5] if probability[place] > 0
+    ]
+    if "section" not in result.variables or not worst:
+        return []
+    rows = [
+        (
+            f"{result['measured_depth'][place]:,.0f}",
+            str(result["section"][place]),
+            number(probability[place]),
+            span((low[place], high[place])),
+        )
+        for place in worst
+    ]
+    return [
+        Block(
+            "The joints that fail first most often",
+            (),
+            ("Measured depth, m", "Section", "Probability", "95 % interval"),
+            rows,
+        )
+    ]
+
+
+def _design(design: dict[str, Any]) -> Block:
+    pipe = (
+        "nominal pipe"
+        if design["basis"] == "nominal"
+        else "pipe of median, not minimum, properties"
+    )
+    sentences = [
+        f"Working-stress design (WSD) {_VERDICTS[design['wsd_safe']]}; "
+        f"limit-state design (LSD) {_VERDICTS[design['lsd_safe']]}.",
+        f"Safety factors for new {pipe}, under median loads:",
+    ]
+    checks = sorted(design["checks"], key=_tightness)
+    if len(checks) > _MOST_ROWS:
+        sentences[-1] = sentences[-1].replace(
+            "Safety factors", f"The {_MOST_ROWS} tightest of {len(checks)} safety factors"
+        )
+    rows = [
+        (
+            c["name"],
+            f"{c['depth_m']:,.0f}",
+            *(number(c[key], 3) for key in ("wsd_factor", "lsd_factor", "required")),
+        )
+        for c in checks[:_MOST_ROWS]
+    ]
+    return Block("Design check", sentences, ("Check", "Depth, m", "WSD", "LSD", "Required"), rows)
+
+
+def _tightness(check: dict[str, Any]) -> float:
+    factors = (check[key] for key in ("wsd_factor", "lsd_factor"))
+    return min(factor for factor in factors if factor is not None) / check["required"]

@@ -1,0 +1,165 @@
+"""Lifecycle cases as jobs: plain sampling of many cases at once, or importance sampling of one."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from casingmc._core.types import Array, Floats
+from casingmc._lifecycle.case import LifecycleCase
+from casingmc._lifecycle.layout import Layout
+from casingmc._lifecycle.margins import LifecycleMargins
+from casingmc._lifecycle.moment import monthly_inputs, wall_factors
+from casingmc._lifecycle.result import lifecycle_results
+from casingmc._lifecycle.simulation import Simulation
+from casingmc._lifecycle.tracing import Traced, trace
+from casingmc._lifecycle.workspace import Outcomes
+from casingmc._results.analysis import Job, Tally, with_warnings
+from casingmc._results.result import Result
+from casingmc._sampling.random_input import RandomInput
+from casingmc._sampling.traced import normal_scores, uniforms
+
+if TYPE_CHECKING:
+    from casingmc._importance.mixture import Mixture
+
+# These keep a job's table of constants, and a chunk's scores, to a few megabytes.
+_MOST_ROWS_PER_JOB = 4096
+_MOST_SCORES_PER_CHUNK = 2**19
+_MIXTURE_STREAM = "importance component"
+
+
+def plan(cases: Sequence[LifecycleCase]) -> list[Job]:
+    """Cases that differ only in their values run together, and share their draws."""
+    jobs: list[Job] = []
+    groups: dict[Any, list[tuple[int, Layout, Traced]]] = {}
+    for point, case in enumerate(cases):
+        if case.run.method == "importance":
+            jobs.append(ImportanceJob.of(point, case))
+            continue
+        layout = Layout(case)
+        traced = trace(case, layout)
+        groups.setdefault((traced.structure, case.run.samples), []).append((point, layout, traced))
+    for group in groups.values():
+        size = max(1, _MOST_ROWS_PER_JOB // group[0][1].rows)
+        for start in range(0, len(group), size):
+            points, layouts, graphs = zip(*group[start : start + size], strict=True)
+            jobs.append(PlainJob(points, layouts, Simulation.of(graphs)))
+    return jobs
+
+
+@dataclass(frozen=True)
+class PlainJob:
+    """Counts failures by month, place and cause."""
+
+    points: Sequence[int]
+    layouts: Sequence[Layout]
+    simulation: Simulation
+
+    @property
+    def samples(self) -> int:
+        return self.layouts[0].case.run.samples
+
+    @property
+    def chunk(self) -> int:
+        return self.simulation.chunk
+
+    def tally(self, first: int, count: int) -> Tally:
+        outcomes = self.simulation.run(first, count)
+        return {"by_month": outcomes.by_month, "by_place": outcomes.by_place}
+
+    def finish(self, tally: Tally, samples: int) -> list[Result]:
+        return lifecycle_results(self.layouts, tally, samples)
+
+
+@dataclass(frozen=True)
+class ImportanceJob:
+    """Sums the weights of failures, with the scores drawn around the design points."""
+
+    points: Sequence[int]
+    model: LifecycleMargins
+    mixture: "Mixture"
+    simulation: Simulation
+
+    @staticmethod
+    def of(point: int, case: LifecycleCase) -> "ImportanceJob":
+        from casingmc._importance.search import find_mixture
+
+        model = LifecycleMargins(case)
+        simulation = Simulation.of([trace(case, model.layout, supplied=model.inputs)])
+        return ImportanceJob([point], model, find_mixture(model), simulation)
+
+    @property
+    def samples(self) -> int:
+        return self.model.case.run.samples
+
+    @property
+    def chunk(self) -> int:
+        return min(
+            self.simulation.chunk, max(64, _MOST_SCORES_PER_CHUNK // (1 + len(self.model.inputs)))
+        )
+
+    def run(self, first: int, count: int) -> tuple[Outcomes, Floats, Floats]:
+        """The outcomes of a range of lifecycles, their shifted scores, and their weights."""
+        seed = self.model.case.run.seed
+        scores = normal_scores(self.model.inputs, seed, first, count)
+        shifted, weights = self.mixture.shift(scores, uniforms(_MIXTURE_STREAM, seed, first, count))
+        return (
+            self.simulation.run(first, count, one_by_one=True, supplied=shifted),
+            shifted,
+            weights,
+        )
+
+    def tally(self, first: int, count: int) -> Tally:
+        from casingmc._importance.estimate import weight_tally
+
+        outcomes, _, weights = self.run(first, count)
+        failed = outcomes.month[0] > 0
+        tally = weight_tally(weights, failed) | {
+            "by_month": outcomes.by_month,
+            "by_place": outcomes.by_place,
+        }
+        weights, cause = weights[failed], outcomes.cause[0, failed]
+        place = self.simulation.schedule.place_of_row[outcomes.row[0, failed]]
+        for name, index in (("by_month", outcomes.month[0, failed] - 1), ("by_place", place)):
+            counts = tally[name]
+            bins = index * counts.shape[2] + cause
+            for suffix, addends in (("weights", weights), ("squares", weights**2)):
+                sums = np.bincount(bins, addends, counts.size).astype(float)
+                tally[f"{name}_{suffix}"] = sums.reshape(counts.shape)
+        return tally
+
+    def finish(self, tally: Tally, samples: int) -> list[Result]:
+        from casingmc._importance.estimate import summarise
+
+        (result,) = lifecycle_results([self.model.layout], tally, samples)
+        result.summary["importance"], warnings = summarise(self.mixture, tally, samples)
+        return [with_warnings(result, warnings)]
+
+
+@dataclass(frozen=True)
+class SampledLifecycle:
+    """What sensitivity studies and margin functions need of a case."""
+
+    case: LifecycleCase
+    _simulations: dict[frozenset[str], Simulation] = field(default_factory=dict)
+
+    @cached_property
+    def factors(self) -> list[str]:
+        once = dict.fromkeys(key for key, _, _ in self.margin_model().drawn.values())
+        walls = (n for n, t in wall_factors(self.case).items() if isinstance(t.factor, RandomInput))
+        return [
+            *once,
+            *(f"degradation.{name}.factor" for name in walls),
+            *monthly_inputs(self.case),
+        ]
+
+    def failed(self, first: int, count: int, redrawn: Collection[str]) -> Array:
+        key = frozenset(redrawn)
+        if key not in self._simulations:
+            self._simulations[key] = Simulation.of([trace(self.case, Layout(self.case), key)])
+        return self._simulations[key].run(first, count, one_by_one=True).month[0] > 0
+
+    def margin_model(self) -> LifecycleMargins:
+        return LifecycleMargins(self.case)

@@ -1,0 +1,213 @@
+"""The rows at which a string is checked, and its nominal geometry there.
+
+A single pipe is one row, and its per-row values are plain floats.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from casingmc._core.types import Array, Real
+from casingmc._inputs.schema import KeyedError
+from casingmc._lifecycle.case import LifecycleCase
+from casingmc._lifecycle.pipe import Pipe
+from casingmc._physics import catalogue
+from casingmc._physics.loads import STEEL_DENSITY
+from casingmc._sampling.draws import Places
+from casingmc._sampling.random_input import Input, typical
+
+MOST_JOINTS = 2000
+
+
+class AreaStep(NamedTuple):
+    """A change of section, or the shoe. The areas are those above less those below, or 0 in rows below it."""
+
+    depth: float
+    bore: Array
+    outer: Array
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Made from a case whose pipes are complete."""
+
+    case: LifecycleCase
+
+    @cached_property
+    def joint_edges(self) -> Array:
+        """Measured depths of the joints' ends, from the wellhead to the shoe."""
+        edges = [np.array([self._measured(typical(self.case.well.wellhead_depth))])]
+        joints = 0
+        for section, pipe in zip(self.case.section, self.case.pipes, strict=True):
+            top = edges[-1][-1]
+            if section.bottom <= top:
+                problem = f"{section.bottom:g} m must be below the section's top, {top:g} m"
+                raise KeyedError(f"section.{section.name}.bottom", problem)
+            count = math.ceil((section.bottom - top) / pipe.setting("joint_length") * (1 - 1e-9))
+            if (joints := joints + count) > MOST_JOINTS:
+                problem = f"the string has over {MOST_JOINTS:,} joints; give a longer joint_length"
+                raise KeyedError(f"section.{section.name}", problem)
+            edges.append(np.linspace(top, section.bottom, count + 1)[1:])
+        return np.concatenate(edges)
+
+    @cached_property
+    def _stations(self) -> tuple[Array, Array]:
+        """Each row's joint and measured depth."""
+        edges, case = self.joint_edges, self.case
+        corners = [depth for name in case.listed_loads for depth in case.load[name].corners()]
+        if case.well.cement_top is not None:
+            corners.append(typical(case.well.cement_top))
+        inner = np.setdiff1d([self._measured(depth) for depth in corners], edges)
+        inner = inner[(inner > edges[0]) & (inner < edges[-1])]
+        joints = np.arange(len(edges) - 1)
+        joint = np.concatenate([joints, joints, np.searchsorted(edges, inner) - 1])
+        depth = np.concatenate([edges[:-1], edges[1:], inner])
+        order = np.lexsort((depth, joint))
+        return joint[order], depth[order]
+
+    @cached_property
+    def place_of_row(self) -> tuple[int, ...]:
+        """The joint that each row lies in."""
+        return tuple(self._stations[0].tolist()) if self.case.section else (0,)
+
+    @property
+    def rows(self) -> int:
+        return len(self.place_of_row)
+
+    @cached_property
+    def section_of_joint(self) -> Array:
+        return np.searchsorted(
+            [s.bottom for s in self.case.section], self.joint_edges[:-1], "right"
+        )
+
+    @cached_property
+    def section_of_row(self) -> Array:
+        return self.section_of_joint[self._stations[0]]
+
+    @cached_property
+    def places(self) -> Places:
+        """Joints are named by their section and their number in it, from the top."""
+        if not self.case.section:
+            return {}
+        names = [self.case.section[index].name for index in self.section_of_row]
+        first_joints = np.searchsorted(self.section_of_joint, self.section_of_row)
+        numbers = self._stations[0] - first_joints + 1
+        return {
+            "section": names,
+            "joint": [f"{s} {n}" for s, n in zip(names, numbers, strict=True)],
+        }
+
+    @property
+    def measured_depth(self) -> Array:
+        return self._stations[1]
+
+    @cached_property
+    def depth(self) -> Array:
+        """True vertical."""
+        return self._vertical(self.measured_depth)
+
+    @cached_property
+    def joint_top(self) -> Array:
+        """The shallower end of each row's joint, true vertical."""
+        ends = self._vertical(self.joint_edges)
+        return np.minimum(ends[:-1], ends[1:])[self._stations[0]]
+
+    @cached_property
+    def joint_middles(self) -> tuple[Array, Array]:
+        """Measured and true vertical depths."""
+        measured = (self.joint_edges[:-1] + self.joint_edges[1:]) / 2
+        return measured, self._vertical(measured)
+
+    @property
+    def shoe(self) -> float:
+        return float(self.depth[-1])
+
+    def by_row(self, by_section: list[float]) -> Real:
+        """One value per section, spread over its rows."""
+        return np.array(by_section)[self.section_of_row] if self.case.section else by_section[0]
+
+    def least_by_place(self, by_row: Array) -> Array:
+        """The least value in each joint, along the last axis, of those that are not NaN."""
+        return np.fmin.reduceat(by_row, self._first_rows, axis=-1)
+
+    @cached_property
+    def _first_rows(self) -> Array:
+        return np.flatnonzero(np.diff(self.place_of_row, prepend=-1))
+
+    def inputs(self, key: str) -> tuple[list[str], list[Input]]:
+        """Each row's case key and value for a property of the pipe."""
+        found = [pipe.input(key) for pipe in self.case.pipes]
+        rows = [found[index] for index in self.section_of_row] if self.case.section else found
+        return [name for name, _ in rows], [given for _, given in rows]  # type: ignore[misc]
+
+    def nominal(self, key: str) -> Real:
+        """A dimension or specified strength of the pipe as ordered, or else the input's median."""
+        return self.by_row([_nominal(pipe, key) for pipe in self.case.pipes])
+
+    @cached_property
+    def outer_area(self) -> Real:
+        return math.pi / 4 * self.nominal("outer_diameter") ** 2
+
+    @cached_property
+    def bore_area(self) -> Real:
+        return math.pi / 4 * (self.nominal("outer_diameter") - 2 * self.nominal("wall")) ** 2
+
+    @cached_property
+    def mass(self) -> Array:
+        """Per length: the catalogue's, which includes couplings, or else that of plain pipe."""
+        ordered = [pipe.nominal for pipe in self.case.pipes]
+        listed = self.by_row([p.weight if isinstance(p, catalogue.Pipe) else 0.0 for p in ordered])
+        return np.where(listed > 0, listed, STEEL_DENSITY * (self.outer_area - self.bore_area))
+
+    @cached_property
+    def mass_below(self) -> Array:
+        """The mass below each row, times the cosine of its inclination."""
+        pieces = self.mass[:-1] * np.diff(self.depth)
+        return np.append(np.cumsum(pieces[::-1])[::-1], 0.0)
+
+    @cached_property
+    def area_steps(self) -> list[AreaStep]:
+        bore, outer = np.append(self.bore_area, 0.0), np.append(self.outer_area, 0.0)
+        steps = []
+        for row in np.flatnonzero((np.diff(bore) != 0) | (np.diff(outer) != 0)):
+            above = np.arange(self.rows) <= row
+            changes = bore[row] - bore[row + 1], outer[row] - outer[row + 1]
+            steps.append(AreaStep(float(self.depth[row]), above * changes[0], above * changes[1]))
+        return steps
+
+    @cached_property
+    def surveyed_dogleg(self) -> Array:
+        """The sharpest dogleg along each row's joint."""
+        assert self.case.survey is not None
+        edges = self.joint_edges
+        return self.case.survey.path.worst_dogleg(edges[:-1], edges[1:])[self._stations[0]]
+
+    @cached_property
+    def _descent(self) -> tuple[Array, Array]:
+        assert self.case.survey is not None
+        path = self.case.survey.path
+        measured = np.union1d(path.md, np.arange(path.md[0], path.md[-1], 1.0))
+        deepest, first_reached = np.unique(
+            np.maximum.accumulate(path.tvd_at(measured)), return_index=True
+        )
+        return deepest, measured[first_reached]
+
+    def _measured(self, vertical: float) -> float:
+        """Where the hole first reaches a true vertical depth."""
+        return vertical if self.case.survey is None else float(np.interp(vertical, *self._descent))
+
+    def _vertical(self, measured: Array) -> Array:
+        return measured if self.case.survey is None else self.case.survey.path.tvd_at(measured)
+
+
+def _nominal(pipe: Pipe, key: str) -> float:
+    if ordered := pipe.nominal:
+        if hasattr(ordered, key):
+            return getattr(ordered, key)
+        if hasattr(ordered.grade, key):
+            return getattr(ordered.grade, key)
+    given = pipe.input(key)[1]
+    return math.nan if given is None else typical(given)

@@ -1,0 +1,113 @@
+"""What a load does to each row: pressures, axial force and temperature."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from casingmc._core.types import Real
+from casingmc._core.units import YEAR
+from casingmc._lifecycle.case import LifecycleCase
+from casingmc._lifecycle.layout import Layout
+from casingmc._lifecycle.loads import Running, as_cemented
+from casingmc._lifecycle.moment import Moment, is_monthly
+from casingmc._physics import loads as physics
+from casingmc._sampling.draws import Draws, range_conditions
+from casingmc._sampling.random_input import Input
+
+
+@dataclass
+class Loading:
+    """One load at one moment. It is the `Site` of the load's formulas."""
+
+    case: LifecycleCase
+    layout: Layout
+    draws: Draws
+    moment: Moment
+    name: str
+    # Above 0 where this month's draws are physical.
+    conditions: list[Real] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.load = self.case.load[self.name]
+        self._values: dict[str, Real] = {}
+
+    @property
+    def shoe(self) -> float:
+        return self.layout.shoe
+
+    @cached_property
+    def remaining(self) -> Real:
+        if getattr(self.load, "decline", None) is None:
+            return 1.0
+        return np.exp(self.own("decline") * -YEAR * self.moment[f"load.{self.name}"])
+
+    def has(self, key: str) -> bool:
+        return getattr(self.case.well, key) is not None
+
+    def well(self, key: str) -> Real:
+        return self._value(f"well.{key}", getattr(self.case.well, key))
+
+    def own(self, key: str) -> Real:
+        return self._value(f"load.{self.name}.{key}", getattr(self.load, key))
+
+    @cached_property
+    def depth(self) -> Real:
+        """Where each row is checked: a joint that the load ends in is checked at that end."""
+        if not self.case.section:
+            return self.well(str(self.load.checked_at))
+        lowest = self.load.lowest_depth(self)
+        return self.layout.depth if lowest is None else np.minimum(self.layout.depth, lowest)
+
+    @cached_property
+    def pressures(self) -> tuple[Real, Real]:
+        """Inside and outside."""
+        return self.load.pressures(self, self.depth)
+
+    def where_acting(self, value: Real, otherwise: Real) -> Real:
+        """`value` in the rows that the load reaches."""
+        lowest = self.load.lowest_depth(self) if self.case.section else None
+        if lowest is None:
+            return value
+        return np.where(self.layout.joint_top <= lowest, value, otherwise)
+
+    @cached_property
+    def axial_force(self) -> Real:
+        """From nominal weights and areas, with no friction."""
+        layout, youngs_modulus = self.layout, self._pipe("youngs_modulus")
+        force = self.well("gravity") * layout.mass_below + self.own("axial_force")
+        for step in layout.area_steps:
+            hanging = as_cemented if self.load.cemented else self.load.pressures
+            force = force + physics.end_force(*hanging(self, step.depth), step.bore, step.outer)
+        if isinstance(self.load, Running):
+            force = force + physics.running_shock(layout.mass, self.own("speed"), youngs_modulus)
+        if not self.load.cemented:
+            return force
+        steel, warming = layout.outer_area - layout.bore_area, self.own("temperature_change")
+        force = force + physics.thermal_force(
+            youngs_modulus, self._pipe("thermal_expansion"), warming, steel
+        )
+        (inside, outside), (set_inside, set_outside) = self.pressures, as_cemented(self, self.depth)
+        rises = inside - set_inside, outside - set_outside
+        ratio = self._pipe("poisson_ratio")
+        return force + physics.ballooning_force(ratio, *rises, layout.bore_area, layout.outer_area)
+
+    @cached_property
+    def temperature(self) -> Real:
+        """Linear from the wellhead to the reservoir, plus the load's change."""
+        top, bottom = self.well("wellhead_temperature"), self.well("reservoir_temperature")
+        wellhead = self.well("wellhead_depth")
+        share = (self.depth - wellhead) / np.maximum(self.well("reservoir_depth") - wellhead, 1.0)
+        return top + share * (bottom - top) + self.own("temperature_change")
+
+    def _pipe(self, key: str) -> Real:
+        return self.draws.by_row(*self.layout.inputs(key))
+
+    def _value(self, key: str, given: Input) -> Real:
+        if key not in self._values:
+            if is_monthly(given):
+                self._values[key] = self.moment[key]
+                self.conditions += range_conditions(self._values[key], [given])
+            else:
+                self._values[key] = self.draws.value(key, given)
+        return self._values[key]

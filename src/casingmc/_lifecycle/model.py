@@ -1,0 +1,210 @@
+"""The lifecycle's margins, written once for traced draws and for float64 values."""
+
+from collections.abc import Collection
+from functools import cached_property, reduce
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from casingmc._core.types import Real
+from casingmc._lifecycle.case import LifecycleCase
+from casingmc._lifecycle.degradation import WallLoss
+from casingmc._lifecycle.layout import Layout
+from casingmc._lifecycle.limit_states import FORMULAS, Member, State
+from casingmc._lifecycle.loading import Loading
+from casingmc._lifecycle.moment import PRODUCT, Moment, strike_key, wall_factors
+from casingmc._physics import strength
+from casingmc._physics.strength_collapse import api_collapse
+from casingmc._sampling.draws import Draws
+from casingmc._sampling.monthly import monthly_reach
+from casingmc._sampling.random_input import RandomInput
+from casingmc._wear.drilling import drawn_groove
+
+PERFORATION = "perforation"
+NO_LOAD = 1e30  # the margin where a load does not act
+_LEAST_WALL = 1e-7
+# A screen's wall and ratings are this much low, which is far more than float32 rounding can undo.
+_SCREEN_ALLOWANCE = 1 - 1e-4
+# Past this many monthly signals in one load, trying each mix of extremes costs more than stepping.
+_MOST_SCREENED_SIGNALS = 4
+
+
+class Check(NamedTuple):
+    """One load against one limit state. Perforation has no load."""
+
+    load: str | None
+    mode: str
+    formula: str = ""
+
+    @property
+    def name(self) -> str:
+        rating = f" {self.formula}" if self.mode == "connection" else ""
+        return self.mode if self.load is None else f"{self.load}: {self.mode}{rating}"
+
+    @property
+    def listed_as(self) -> str | None:
+        """The key by which a phase lists it."""
+        return None if self.load is None else f"load.{self.load}"
+
+
+def checks_of(case: LifecycleCase) -> tuple[Check, ...]:
+    """The causes of failure, other than a non-physical draw."""
+    checks = [Check(load, *formula) for load in case.listed_loads for formula in case.formulas]
+    factors = [table.factor for table in wall_factors(case).values()]
+    vanishing = any(
+        isinstance(f, RandomInput) and monthly_reach(f.distribution)[0] <= 0 for f in factors
+    )
+    if case.wear or vanishing or len(factors) < len(case.listed_degradations):
+        checks.append(Check(None, PERFORATION))
+    return tuple(checks)
+
+
+class Model:
+    """A margin is strength less demand, with one value per row."""
+
+    def __init__(self, case: LifecycleCase, layout: Layout, draws: Draws) -> None:
+        self.case, self.layout, self.draws = case, layout, draws
+        self.checks = checks_of(case)
+        self._properties: dict[str, Real] = {}
+        draws.require_positive(self.pipe("outer_diameter") - 2 * self.pipe("wall"))
+        for keys in case.well.depth_order():
+            given = [getattr(case.well, key) for key in keys]
+            if any(isinstance(depth, RandomInput) for depth in given):
+                upper, lower = (
+                    draws.value(f"well.{k}", g) for k, g in zip(keys, given, strict=True)
+                )
+                draws.require_positive(np.where(lower < upper, -1.0, 1.0))
+
+    def pipe(self, key: str) -> Real:
+        """A property of the pipe."""
+        if key == "dogleg" and self.case.survey is not None:
+            return self.layout.surveyed_dogleg
+        if key not in self._properties:
+            self._properties[key] = self.draws.by_row(*self.layout.inputs(key))
+        return self._properties[key]
+
+    @cached_property
+    def starting_wall(self) -> Real:
+        """The wall before the first month."""
+        case, pipe = self.case, (self.pipe("outer_diameter"), self.pipe("wall"))
+        if case.drilling is None or case.wear is None:
+            return pipe[1]
+        if case.survey is None:
+            tensions = [self.pipe("tension")] * len(case.drilling.intervals)
+        else:
+            tensions = case.survey.tensions(case.drilling, self.draws, self.layout.measured_depth)
+        groove = drawn_groove(
+            case.drilling, case.wear, self.draws, pipe, self.pipe("dogleg"), tensions
+        )
+        return pipe[1] - groove.final_depth
+
+    def wall(self, moment: Moment, allowance: float = 1.0) -> Real:
+        """The wall after a month's degradation. It is negative once more than all is lost."""
+        wall = self.starting_wall * allowance * moment[PRODUCT]
+        for name in self.case.listed_degradations:
+            if isinstance(table := self.case.degradation[name], WallLoss):
+                wall = wall - self._loss(name, table, moment[f"degradation.{name}"])
+        return wall
+
+    def loading(self, load: str, moment: Moment) -> Loading:
+        """What a load does at a moment."""
+        return Loading(self.case, self.layout, self.draws, moment, load)
+
+    def state(self, check: Check, moment: Moment) -> State:
+        """Strength and demand. The demand is NaN where the load does not act."""
+        if check.load is None:
+            return self.wall(moment), 0.0
+        loading = self.loading(check.load, moment)
+        capacity, demand = self._state(check, loading, 1.0)
+        return capacity, _where_acting(loading, demand, np.nan)
+
+    def margin(self, check: Check, moment: Moment, allowance: float = 1.0) -> Real:
+        """Negative for a failure, and NaN where the month's draws are non-physical."""
+        if check.load is None:
+            return self.wall(moment, allowance) - _LEAST_WALL
+        loading = self.loading(check.load, moment)
+        capacity, demand = self._state(check, loading, allowance)
+        margin = capacity - demand
+        for condition in loading.conditions:
+            margin = np.where(condition > 0, margin, np.nan)
+        return _where_acting(loading, margin, NO_LOAD)
+
+    def screen(
+        self, check: Check, low: dict[str, Real], high: dict[str, Real], read: Collection[str]
+    ) -> Real:
+        """Negative or NaN if the margin can be, with each signal anywhere from low to high."""
+        if len(_two_sided(check, low, read)) > _MOST_SCREENED_SIGNALS:
+            return -1.0
+        return self.least_margin(check, low, high, read, _SCREEN_ALLOWANCE)
+
+    def least_margin(
+        self,
+        check: Check,
+        low: dict[str, Real],
+        high: dict[str, Real],
+        read: Collection[str],
+        allowance: float = 1.0,
+    ) -> Real:
+        """The least margin with each signal that the check reads anywhere from low to high.
+
+        The thinnest wall is the worst. A margin is monotone or concave in each of a load's signals,
+        so that its least value is at one of their extremes.
+        """
+        worst = low | {name: high[name] for name in high if name.startswith("degradation.")}
+        free = [name for name in _two_sided(check, low, read) if low[name] is not high[name]]
+        corners = product(*([(name, low[name]), (name, high[name])] for name in free))
+        moments = (Moment(worst | dict(corner)) for corner in corners)
+        return reduce(np.minimum, (self.margin(check, moment, allowance) for moment in moments))
+
+    def scale(self, check: Check) -> Real:
+        """One over the strength of new nominal pipe, which makes margins comparable."""
+        diameter, wall, steel = map(
+            self.layout.nominal, ("outer_diameter", "wall", "yield_strength")
+        )
+        if check.mode == "burst" and self.case.strength.burst == "rupture":
+            steel = self.layout.nominal("tensile_strength")
+        by_mode = {"burst": strength.barlow, "collapse": api_collapse, "axial": strength.body_yield}
+        if check.mode in by_mode:
+            return 1 / by_mode[check.mode](steel, diameter, wall)
+        if check.mode == "connection":
+            return 1 / self.layout.nominal(f"connection.{check.formula}")
+        return 1 / (steel if check.mode == "triaxial" else wall)
+
+    def _state(self, check: Check, loading: Loading, allowance: float) -> State:
+        wall, start = self.wall(loading.moment, allowance), self.starting_wall
+        if self.checks[-1].mode == PERFORATION:
+            wall = np.maximum(wall, _LEAST_WALL)
+        member = Member(
+            loading, self.pipe, wall, lambda: start if allowance < 1 else np.minimum(wall, start)
+        )
+        capacity, demand = FORMULAS[check.mode, check.formula].state(member)
+        if check.mode in ("burst", "collapse"):
+            key = f"strength.{check.mode}_model_error"
+            capacity = self.draws.value(key, self.case.strength.error(check.mode)) * capacity
+        return capacity * (allowance if check.mode in ("triaxial", "connection") else 1.0), demand
+
+    def _loss(self, name: str, table: WallLoss, years: Real) -> Real:
+        loss = table.loss(
+            lambda key: self.draws.value(f"degradation.{name}.{key}", getattr(table, key)), years
+        )
+        if table.sections is None:
+            return loss
+        return loss * self.layout.by_row(
+            [float(s.name in table.sections) for s in self.case.section]
+        )
+
+
+def _two_sided(check: Check, signals: Collection[str], read: Collection[str]) -> list[str]:
+    """The signals of which either extreme may be the worst."""
+    one_sided = (PRODUCT, strike_key(str(check.load)))
+    return [
+        s for s in signals if s in read and s not in one_sided and not s.startswith("degradation.")
+    ]
+
+
+def _where_acting(loading: Loading, value: Real, otherwise: float) -> Real:
+    value, chance = loading.where_acting(value, otherwise), loading.load.monthly_probability
+    if chance is None:
+        return value
+    return np.where(loading.moment[strike_key(loading.name)] <= chance, value, otherwise)

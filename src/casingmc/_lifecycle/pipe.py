@@ -1,0 +1,192 @@
+"""The `[casing]` and `[[section]]` tables, and which of them gives each property of a section."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from casingmc._core import units
+from casingmc._core.errors import InputError
+from casingmc._inputs.schema import Name, Quantity, Table
+from casingmc._inputs.uncertain import Uncertain
+from casingmc._physics import catalogue
+from casingmc._physics.strength import POISSON_RATIO, YOUNGS_MODULUS
+from casingmc._sampling.random_input import Input
+
+BY_PLACE = ("section", "joint")
+_SIZE = Uncertain(units.LENGTH, above=0, at_most=2, per=BY_PLACE)
+_STRESS = Uncertain(units.PRESSURE, above=0, at_most=1e13, per=BY_PLACE)
+_RATIO = Uncertain(units.NUMBER, at_least=0, at_most=1, per=BY_PLACE)
+_SIGNED_RATIO = Uncertain(units.NUMBER, at_least=-1, at_most=1, per=BY_PLACE)
+_FORCE = Uncertain(units.FORCE, above=0, per=BY_PLACE)
+_PER_DEGREE = Uncertain(units.PER_TEMPERATURE, at_least=0, at_most=0.01, per=BY_PLACE)
+Size, Stress, Ratio = Annotated[Input, _SIZE], Annotated[Input, _STRESS], Annotated[Input, _RATIO]
+
+RATINGS = ("burst", "collapse", "tension", "compression")
+UNRATED = 1e30
+DEFAULTS: dict[str, float] = {
+    "youngs_modulus": YOUNGS_MODULUS,
+    "poisson_ratio": POISSON_RATIO,
+    "thermal_expansion": 6.9e-6 * 1.8,
+    "joint_length": 40 * units.FOOT,
+    "crack_depth": 0.0,
+    "yield_derating": 0.0,
+    "dogleg": 0.0,
+    "tension": 0.0,
+    **dict.fromkeys((f"connection.{key}" for key in RATINGS), UNRATED),
+}
+
+
+class Nominal(Table):
+    """The pipe as ordered, for the design check."""
+
+    outer_diameter: Annotated[float, Quantity(units.LENGTH, above=0)] = Field(
+        description="As ordered."
+    )
+    wall: Annotated[float, Quantity(units.LENGTH, above=0)] = Field(description="As ordered.")
+    grade: Annotated[catalogue.Grade, PlainValidator(catalogue.find_grade)] = Field(
+        description='Such as "L80".'
+    )
+
+
+class Connection(Table):
+    """A connection's ratings. One that is left out is not checked."""
+
+    burst: Stress | None = Field(None, description="Pressure inside over outside.")
+    collapse: Stress | None = Field(None, description="Pressure outside over inside.")
+    tension: Annotated[Input, _FORCE] | None = Field(None, description="Axial tension.")
+    compression: Annotated[Input, _FORCE] | None = Field(None, description="Axial compression.")
+
+    @model_validator(mode="after")
+    def _check_rated(self) -> Self:
+        if not self.model_fields_set:
+            raise InputError("give at least one of burst, collapse, tension and compression")
+        return self
+
+
+class Casing(Table):
+    """The pipe. With sections, what they have in common."""
+
+    pipe: Annotated[catalogue.Pipe, PlainValidator(catalogue.find_pipe)] | None = Field(
+        None, description='A catalogue pipe, such as "9-5/8 47 L80".'
+    )
+    scatter: Literal["mill", "none"] | None = Field(
+        None, description='Of a named pipe; "mill" if left out.'
+    )
+    scatter_per: Literal["section", "joint"] | None = Field(
+        None, description='How often mill scatter is drawn; "section" if left out.'
+    )
+    nominal: Nominal | None = Field(None, description="For the design check, in place of `pipe`.")
+    outer_diameter: Size | None = Field(None, description="Needed unless `pipe` is named.")
+    wall: Size | None = Field(None, description="Needed unless `pipe` is named.")
+    yield_strength: Stress | None = Field(None, description="Needed unless `pipe` is named.")
+    tensile_strength: Stress | None = Field(None, description="For rupture and Klever-Stewart.")
+    ovality: Ratio | None = Field(None, description='For Klever-Tamano, such as "0.2 %".')
+    eccentricity: Ratio | None = Field(None, description="For Klever-Tamano.")
+    residual_stress: Annotated[Input, _SIGNED_RATIO] | None = Field(
+        None, description="Over yield strength, for Klever-Tamano."
+    )
+    crack_depth: Annotated[Input, Uncertain(units.LENGTH, at_least=0, per=BY_PLACE)] | None = Field(
+        None, description="Taken from the wall for burst; 0 if left out."
+    )
+    youngs_modulus: Stress | None = Field(None, description="30e6 psi if left out.")
+    poisson_ratio: (
+        Annotated[Input, Uncertain(units.NUMBER, at_least=0, at_most=0.5, per=BY_PLACE)] | None
+    ) = Field(None, description="0.28 if left out.")
+    thermal_expansion: Annotated[Input, _PER_DEGREE] | None = Field(
+        None, description="6.9e-6 /degF if left out."
+    )
+    yield_derating: Annotated[Input, _PER_DEGREE] | None = Field(
+        None, description='Strength lost per degree above 20 degC, such as "0.03 %/degF".'
+    )
+    dogleg: Annotated[Input, Uncertain(units.CURVATURE, at_least=0, per=BY_PLACE)] | None = Field(
+        None, description="For bending and wear, where there is no survey; 0 if left out."
+    )
+    tension: Annotated[Input, Uncertain(units.FORCE, at_least=0, per=BY_PLACE)] | None = Field(
+        None, description="In the drill string, for wear, where there is no survey."
+    )
+    joint_length: Annotated[float, Quantity(units.LENGTH, at_least=0.1)] | None = Field(
+        None, description="40 ft if left out."
+    )
+    connection: Connection | None = Field(None, description="The connection's ratings.")
+
+
+class Section(Casing):
+    """A length of one pipe. It may give any key of `[casing]`."""
+
+    name: Name = Field(description="Used in keys and results.")
+    bottom: Annotated[float, Quantity(units.LENGTH, above=0, at_most=20_000)] = Field(
+        description="Its depth; measured along the hole if there is a survey."
+    )
+
+
+@dataclass(frozen=True)
+class Pipe:
+    """One section's properties, wherever they were given. The nearest table comes first."""
+
+    tables: tuple[tuple[str, Casing], ...]
+
+    def setting(self, key: str) -> Any:
+        """A value that is not a physical input, or its default."""
+        given = (getattr(table, key) for _, table in self.tables)
+        return next((value for value in given if value is not None), DEFAULTS.get(key))
+
+    def input(self, key: str) -> tuple[str, Input | None]:
+        """The case key of a property, which addresses its draws, and its value."""
+        for prefix, table in self.tables:
+            given: Any = table
+            for step in key.split("."):
+                given = getattr(given, step, None)
+            if given is None and table.pipe is not None:
+                scatter, per = (
+                    self.setting("scatter") or "mill",
+                    self.setting("scatter_per") or "section",
+                )
+                given = _preset(table.pipe, scatter, per).get(key)
+            if given is not None:
+                return f"{prefix}.{key}", given
+        return f"{self.tables[0][0]}.{key}", DEFAULTS.get(key)
+
+    def preset_of(self, key: str) -> catalogue.Pipe | None:
+        """The named pipe that a property comes from, if it is not given itself."""
+        givers = (
+            table for _, table in self.tables if table.pipe or getattr(table, key) is not None
+        )
+        giver = next(givers, None)
+        return giver.pipe if giver and getattr(giver, key) is None else None
+
+    @property
+    def nominal(self) -> Nominal | catalogue.Pipe | None:
+        """The pipe as ordered."""
+        ordered = (table.nominal or table.pipe for _, table in self.tables)
+        return next((pipe for pipe in ordered if pipe is not None), None)
+
+
+@lru_cache(maxsize=1024)
+def _preset(pipe: catalogue.Pipe, scatter: str, per: str) -> dict[str, Input]:
+    scales = {
+        "outer_diameter": (_SIZE, pipe.outer_diameter),
+        "wall": (_SIZE, pipe.wall),
+        "yield_strength": (_STRESS, pipe.grade.yield_strength),
+        "tensile_strength": (_STRESS, pipe.grade.tensile_strength),
+    }
+    preset: dict[str, Input] = {}
+    for key, spread in catalogue.mill_scatter(pipe.grade).items():
+        field, scale = scales.get(key, (_SIGNED_RATIO if spread.mean < 0 else _RATIO, 1.0))
+        if scatter == "mill":
+            preset[key] = scattered(field, spread, scale, per)
+        else:
+            preset[key] = scale if key in scales else spread.mean
+    return preset
+
+
+def scattered(
+    field: Uncertain, spread: catalogue.Scatter, scale: float = 1.0, per: str = "section"
+) -> Input:
+    """A preset's scatter about a nominal value, as an input."""
+    unit = "" if field.dimension is units.NUMBER else field.dimension.si_unit
+    mean = f"{spread.mean * scale!r} {unit}"
+    return field.parse(
+        {"distribution": spread.distribution, "mean": mean, "cov": spread.cov, "per": per}
+    )
