@@ -1,13 +1,29 @@
 """What every command returns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from casingmc._core.types import Array
+from casingmc._core.errors import InputError, suggestion
+from casingmc._core.types import Array, FilePath
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+    from casingmc._results.records import Records
+
+
+class UnknownNameError(InputError, KeyError):
+    """A name that a result does not have."""
+
+    @classmethod
+    def among(cls, known: Iterable[str], kind: str, name: object) -> "UnknownNameError":
+        """The error, with the nearest known name."""
+        return cls(f"the result has no {kind} {name!r}; {suggestion(str(name), known)}")
+
+    def __str__(self) -> str:
+        return self.args[0]  # KeyError would put it in quotes
 
 
 @dataclass(frozen=True)
@@ -20,19 +36,81 @@ class Variable:
     description: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
-    """The answer of an analysis: a JSON summary, and labelled arrays."""
+    """The answer of an analysis: a JSON summary, and labelled arrays.
+
+    `result[name]` gives a variable's NumPy array. `case` is the case as run, in TOML. `records`
+    reads the histories that `run.keep` stored, if there are any.
+    """
 
     analysis: str
     summary: dict[str, Any]
     variables: dict[str, Variable] = field(default_factory=dict)
     case: str = ""
+    records: "Records | None" = None
 
     @property
     def warnings(self) -> list[str]:
         """What the reader should know before trusting the numbers."""
         return list(self.summary["warnings"])
 
+    @property
+    def tables(self) -> list[str]:
+        """The names that `to_pandas` takes. The first is the main table."""
+        from casingmc._results.tables import tables_of
+
+        return list(tables_of(self))
+
     def __getitem__(self, name: str) -> Array:
-        return self.variables[name].values
+        if name in self.variables:
+            return self.variables[name].values
+        if name in self.summary:
+            raise UnknownNameError(f"{name!r} is not an array; use result.summary[{name!r}]")
+        raise UnknownNameError.among(self.variables, "variable", name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.variables
+
+    def __repr__(self) -> str:
+        axes = (f"{n}: {len(v.values)}" for n, v in self.variables.items() if v.dims == (n,))
+        sizes = f" on ({', '.join(axes)})" if self.variables else ""
+        counts = f"{len(self.variables)} variables{sizes}, {len(self.warnings)} warnings"
+        return f"<casingmc {self.analysis} result: {counts}>"
+
+    def to_pandas(self, table: str | None = None) -> "pd.DataFrame":
+        """A tidy table, with each column's unit in `attrs["units"]`.
+
+        `table` is one of `tables`, or a variable, which stands for the table that holds it.
+        """
+        from casingmc._results.tables import find_table, frame_of
+
+        return frame_of(find_table(self, table).whole())
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Every variable, with its axes and units."""
+        import xarray as xr
+
+        labelled = {
+            name: (v.dims, v.values, {"units": v.units, "long_name": v.description})
+            for name, v in self.variables.items()
+        }
+        return xr.Dataset(labelled, attrs={"analysis": self.analysis, "case": self.case})
+
+    def to_lifelines(self) -> "pd.DataFrame":
+        """Lives as `time`, `event` and `count`: give lifelines the count as `weights`.
+
+        A simulated failure is placed at the end of its month. A sweep adds its varied keys.
+        """
+        from casingmc._results.life_table import life_table
+        from casingmc._results.tables import frame_of
+
+        return frame_of(life_table(self))
+
+    def save(self, output: FilePath, *, force: bool = False) -> None:
+        """Write the HDF5 file, which replaces an existing one only with `force`."""
+        from casingmc._results.output import Output
+        from casingmc._results.writer import write_result
+
+        with Output(output, force=force) as held:
+            write_result(held, self, () if self.records is None else self.records.blocks())

@@ -1,0 +1,50 @@
+"""What the writer and the reader of a result file agree on. See docs/results.md."""
+
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterable
+
+import numpy as np
+
+from casingmc._core.types import Array
+
+FORMAT_VERSION = 1
+SUMMARY = "about/summary"
+CONTENTS = "about/contents"
+RECORDS = "records"
+_LONGEST_NAME = 200
+
+
+def is_text(values: Array) -> bool:
+    """Whether the values are stored as strings. Dates are."""
+    return values.dtype.kind in "UOTM"
+
+
+def checksum(values: Array, start: int = 0) -> int:
+    """The CRC-32 of an array's bytes, carried on from that of the rows before it."""
+    return zlib.crc32(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data, start)
+
+
+def storable(text: str) -> str:
+    """Text without the characters that a C string in UTF-8 cannot hold."""
+    return re.sub("[\0\ud800-\udfff]", "\ufffd", text)
+
+
+def stored_names(names: Iterable[str]) -> dict[str, str]:
+    """For each name, a distinct one that netCDF allows: itself, wherever it can be."""
+    stored: dict[str, str] = {}
+    taken = {"about", RECORDS}
+    for name in sorted(names, key=lambda name: name != _allowed(name)):
+        own = _allowed(name)
+        while own in taken:
+            own += "_"
+        stored[name] = own
+        taken.add(own)
+    return stored
+
+
+def _allowed(name: str) -> str:
+    plain = re.sub(r"[/\x00-\x1f\x7f]", "_", unicodedata.normalize("NFC", storable(name)))
+    plain = plain.encode()[:_LONGEST_NAME].decode(errors="ignore").rstrip()
+    return plain if re.match(r"\w|[^\x00-\x7f]", plain) else f"_{plain}"

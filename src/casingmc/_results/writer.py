@@ -1,0 +1,191 @@
+"""Writes a result as HDF5 that netCDF readers accept too."""
+
+import errno
+import io
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+
+from casingmc._core.types import Array
+from casingmc._core.version import __version__
+from casingmc._results import layout
+from casingmc._results.output import Output
+from casingmc._results.records import Records
+from casingmc._results.result import Result, Variable
+
+Entry = dict[str, Any]
+# The 1.8 format has checksums on its own structure, and every netCDF-4 library reads it.
+_FILE_OPTIONS = {"libver": ("v108", "v108"), "track_order": True, "rdcc_nbytes": 0}
+_RECORD_CHUNK_BYTES = 2**20
+_LEAST_CHUNK_ROWS = 1024
+# Records never take the last of a disk that others need too.
+_SPARE_BYTES = 2**24
+
+
+def write_result(
+    output: Output, result: Result, records: Iterable[dict[str, Variable]] = ()
+) -> Result:
+    """Store the result and its records. It comes back able to read those records."""
+    with output.replacing() as raw:
+        disk = _Disk(raw)
+        with h5py.File(disk, "w", **_FILE_OPTIONS) as file:
+            contents: Entry = {"analysis": result.analysis, "case": result.case}
+            _write_attributes(file, result)
+            contents["variables"] = _write_variables(file, result.variables)
+            contents["records"] = _write_records(file, records, disk, output.path)
+            about = file.create_group("about", track_order=True)
+            _write_json(about, layout.SUMMARY, result.summary, "The result's JSON object")
+            _write_json(about, layout.CONTENTS, contents, "Index and checksums of this file")
+        disk.check()
+    kept = Records(output.path, contents["records"]) if contents["records"] else None
+    return replace(result, records=kept)
+
+
+class _Disk(io.RawIOBase):
+    """Holds write errors back from HDF5, which cannot close a file after one, and may crash."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._error: OSError | None = None
+
+    def check(self) -> None:
+        if self._error is not None:
+            raise self._error
+
+    def _guarded(self, action: Callable[..., Any], *arguments: Any) -> Any:
+        if self._error is None:
+            try:
+                return action(*arguments)
+            except OSError as error:
+                self._error = error
+        return 0
+
+    def write(self, data: Any) -> int:
+        self._guarded(self._file.write, data)
+        return len(data)
+
+    def readinto(self, buffer: Any) -> int:
+        return self._guarded(self._file.readinto, buffer)  # type: ignore[attr-defined]
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._guarded(self._file.seek, offset, whence)
+
+    def truncate(self, size: int | None = None) -> int:
+        return self._guarded(self._file.truncate, size)
+
+
+def _write_attributes(file: h5py.File, result: Result) -> None:
+    file.attrs["format_version"] = layout.FORMAT_VERSION
+    file.attrs["analysis"] = result.analysis
+    file.attrs["package_version"] = __version__
+    first_point = result.summary["points"][0] if result.analysis == "sweep" else {}
+    if (seed := result.summary.get("seed", first_point.get("seed"))) is not None:
+        file.attrs["seed"] = seed
+    if result.case:
+        file.attrs["case"] = layout.storable(result.case)
+
+
+def _write_json(group: h5py.Group, path: str, content: Entry, description: str) -> None:
+    """As one fixed-length string: HDF5 can hang on a damaged string of variable length."""
+    text = np.array(json.dumps(content, allow_nan=False, separators=(",", ":")).encode())
+    dataset = group.file.create_dataset(path, data=text)
+    dataset.attrs.update(units="1", long_name=description, crc32=layout.checksum(text))
+
+
+def _write_variables(file: h5py.File, variables: dict[str, Variable]) -> list[Entry]:
+    names = layout.stored_names(variables)
+    datasets, entries = {}, []
+    # netCDF wants each axis ahead of the variables that use it.
+    for name in sorted(variables, key=lambda name: variables[name].dims != (name,)):
+        data = _as_stored(np.asarray(variables[name].values))
+        datasets[name] = file.create_dataset(names[name], data=data)
+    for name, variable in variables.items():
+        values = np.asarray(variable.values)
+        entry = _entry(name, names[name], variable) | {"shape": values.shape}
+        if layout.is_text(values):
+            entry["text"] = values.astype(str).ravel().tolist()
+        else:
+            entry["crc32"] = layout.checksum(values)
+        entries.append(entry)
+    _label(datasets, variables, names)
+    return entries
+
+
+def _as_stored(values: Array) -> Array:
+    if layout.is_text(values):
+        texts = [layout.storable(text) for text in values.astype(str).ravel().tolist()]
+        return np.array(texts, h5py.string_dtype()).reshape(values.shape)
+    return values.astype(np.int8) if values.dtype == bool else values
+
+
+def _entry(name: str, stored_as: str, variable: Variable) -> Entry:
+    dtype = np.asarray(variable.values).dtype
+    return {
+        "name": name,
+        "stored_as": stored_as,
+        "dims": variable.dims,
+        "dtype": "U" if dtype.kind in "UOT" else dtype.str,
+        "units": variable.units,
+        "description": variable.description,
+    }
+
+
+def _label(
+    datasets: dict[str, h5py.Dataset], variables: dict[str, Variable], names: dict[str, str]
+) -> None:
+    for name, variable in variables.items():
+        datasets[name].attrs["units"] = layout.storable(variable.units or "1")
+        datasets[name].attrs["long_name"] = layout.storable(variable.description or name)
+        if variable.dims == (name,):
+            datasets[name].make_scale(names[name])
+    for name, variable in variables.items():
+        for place, dim in enumerate(variable.dims if variable.dims != (name,) else ()):
+            datasets[name].dims[place].attach_scale(datasets[dim])
+
+
+def _write_records(
+    file: h5py.File, blocks: Iterable[dict[str, Variable]], disk: _Disk, path: Path
+) -> list[Entry]:
+    datasets: dict[str, h5py.Dataset] = {}
+    entries: dict[str, Entry] = {}
+    rows = 0
+    for block in blocks:
+        if not datasets:
+            datasets, entries = _start_records(file.create_group(layout.RECORDS, True), block)
+        size = sum(variable.values.nbytes for variable in block.values())
+        if shutil.disk_usage(path.parent).free < size + _SPARE_BYTES:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        start, rows = rows, rows + len(next(iter(block.values())).values)
+        for name, dataset in datasets.items() if rows > start else ():
+            values = block[name].values.astype(entries[name]["dtype"], copy=False)
+            dataset.resize((rows,))
+            dataset[start:] = _as_stored(values)
+            entries[name]["crc32"] = layout.checksum(values, entries[name]["crc32"])
+        disk.check()
+    return [entry | {"shape": [rows]} for entry in entries.values()]
+
+
+def _start_records(
+    group: h5py.Group, block: dict[str, Variable]
+) -> tuple[dict[str, h5py.Dataset], dict[str, Entry]]:
+    names = layout.stored_names(block)
+    row_size = sum(variable.values.itemsize for variable in block.values())
+    growing = {
+        "shape": (0,),
+        "maxshape": (None,),
+        "chunks": (max(_RECORD_CHUNK_BYTES // row_size, _LEAST_CHUNK_ROWS),),
+        "fill_time": "never",
+    }
+    datasets = {
+        name: group.create_dataset(names[name], dtype=_as_stored(v.values[:0]).dtype, **growing)
+        for name, v in block.items()
+    }
+    _label(datasets, block, names)
+    return datasets, {n: _entry(n, names[n], v) | {"crc32": 0} for n, v in block.items()}
