@@ -1,7 +1,7 @@
 """The contract between an analysis and the studies that carry it out."""
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from casingmc._core.types import Array, Floats
@@ -76,8 +76,13 @@ class Sampled(Protocol):
         """The margins at the end of life."""
 
 
-# Reads a result file, or runs a case file, that a case refers to.
-FetchResult = Callable[[Document, str], Result]
+class FetchResult(Protocol):
+    """Gives the lifecycle result that a case refers to."""
+
+    def __call__(
+        self, document: Document, name: str, overrides: Mapping[str, object] | None = None
+    ) -> Result:
+        """Read the result file `name`, or run the case `name` with these keys set."""
 
 
 @dataclass(frozen=True)
@@ -89,10 +94,18 @@ class Analysis:
     # Groups validated cases into jobs. A job's results do not depend on the grouping.
     plan: Callable[[Sequence[Any]], list[Job]]
     # Replaces references to other files by their data, so that a result can repeat its run.
+    # A case that refers to no file comes back unchanged.
     inline: Callable[[Document, FetchResult], Document] = lambda document, _: document
     # The estimate and its 95 % interval in a summary, for runs to a precision.
     estimate: Callable[[dict[str, Any]], tuple[float, float, float]] | None = None
+    # How many plainly sampled cases like this one to plan at once: about a second's work at most.
+    batch: Callable[[Any], int] = lambda _: 256
     sampled: Callable[[Any], Sampled] | None = None
     # For `run.keep`: makes a function that gives the kept histories in (first, count), as
     # variables along one dimension. It gives None for a case that keeps none.
     records: Callable[[Any], Callable[[int, int], dict[str, Variable]] | None] = lambda _: None
+
+
+def with_warnings(result: Result, warnings: list[str]) -> Result:
+    """The result, with more warnings."""
+    return replace(result, summary={**result.summary, "warnings": result.warnings + warnings})

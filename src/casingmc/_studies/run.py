@@ -1,0 +1,67 @@
+"""Running one case."""
+
+from dataclasses import replace
+from typing import Any
+
+from casingmc._core.types import FilePath, Progress
+from casingmc._results.analysis import with_warnings
+from casingmc._results.result import Result
+from casingmc._studies.analyses import analysis_name
+from casingmc._studies.cases import Fetcher, prepare
+from casingmc._studies.destination import Destination
+from casingmc._studies.engine import Engine
+from casingmc._studies.executor import open_executor
+from casingmc._studies.records import Records
+from casingmc._studies.sources import CaseSource, Overrides, read_case
+
+_SWEEP_LEFT_OUT = "The case has a [sweep] table, which `run` leaves out; `sweep` runs its points."
+_NOTHING_KEPT = "run.keep stores histories only in an output file, and none was given."
+
+
+def run(
+    case: CaseSource,
+    *,
+    samples: int | float | str | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    method: str | None = None,
+    precision: float | str | None = None,
+    overrides: Overrides = None,
+    output: FilePath | None = None,
+    force: bool = False,
+    resume: bool = False,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a case: a TOML file, a shipped case's name, a dict, or an earlier result or its file.
+
+    `overrides` sets dotted keys; `samples`, `seed`, `method` and `precision` then set those of
+    the `[run]` table. With `precision`, the run stops once the 95 % interval's width is within
+    that share of the estimate, and `samples` is the cap.
+
+    `output` names an HDF5 file, which replaces an existing one only with `force`. A long run
+    keeps a checkpoint beside it, from which `resume` carries on. The work goes to `threads` local
+    threads, or to the dask `scheduler` (an address or a client); neither changes the result.
+    `progress` is called with the work done and the work in all.
+    """
+    document = read_case(
+        case, overrides, samples=samples, seed=seed, method=method, precision=precision
+    )
+    warnings = [_SWEEP_LEFT_OUT] if "sweep" in document.tables and not overrides else []
+    with (
+        Destination(output, force=force, resume=resume) as destination,
+        open_executor(threads, scheduler) as executor,
+    ):
+        opened = prepare(document, Fetcher(threads))
+        keep, records = opened.analysis.records(opened.case), None
+        if keep is not None and destination.path is not None:
+            records = Records(keep, opened, destination.path, threads, progress)
+            progress = records.progress_of_run
+        elif keep is not None:
+            warnings.append(_NOTHING_KEPT)
+        if completed := destination.take_up(analysis_name(document), opened.text):
+            return completed
+        engine = Engine(opened.analysis, [opened.size], executor, destination.checkpoint, progress)
+        [finished] = engine.results([opened.document])
+        result = replace(with_warnings(finished[0], warnings), case=opened.text)
+        return destination.write(result, records.blocks(result) if records else ())
