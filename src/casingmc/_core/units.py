@@ -8,7 +8,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 
 from casingmc._core.errors import InputError
 
@@ -71,11 +71,13 @@ _DEFINITIONS: list[tuple[str, float, Powers]] = [
     ("mil mils", INCH / 1000, LENGTH.powers),
     ("ft foot feet '", FOOT, LENGTH.powers),
     ("gal", _GALLON, (3, 0, 0, 0, 0)),
-    ("l", 1e-3, (3, 0, 0, 0, 0)),
+    ("l liter litre", 1e-3, (3, 0, 0, 0, 0)),
     ("cc", 1e-6, (3, 0, 0, 0, 0)),
     ("kg", 1.0, (0, 1, 0, 0, 0)),
     ("g", 1e-3, (0, 1, 0, 0, 0)),
     ("lb lbs lbm", POUND, (0, 1, 0, 0, 0)),
+    ("klb klbs", 1000 * POUND, (0, 1, 0, 0, 0)),
+    ("tonne tonnes", 1e3, (0, 1, 0, 0, 0)),
     ("s sec second seconds", 1.0, TIME.powers),
     ("min minute minutes", 60.0, TIME.powers),
     ("h hr hrs hour hours", HOUR, TIME.powers),
@@ -87,9 +89,9 @@ _DEFINITIONS: list[tuple[str, float, Powers]] = [
     ("kpa", 1e3, PRESSURE.powers),
     ("mpa", 1e6, PRESSURE.powers),
     ("gpa", 1e9, PRESSURE.powers),
-    ("bar", 1e5, PRESSURE.powers),
-    ("psi", PSI, PRESSURE.powers),
-    ("ksi", 1000 * PSI, PRESSURE.powers),
+    ("bar bars barg", 1e5, PRESSURE.powers),
+    ("psi psig", PSI, PRESSURE.powers),
+    ("ksi kpsi", 1000 * PSI, PRESSURE.powers),
     ("sg", 1000.0, DENSITY.powers),
     ("ppg", POUND / _GALLON, DENSITY.powers),
     ("ppf", POUND / FOOT, MASS_PER_LENGTH.powers),
@@ -97,17 +99,28 @@ _DEFINITIONS: list[tuple[str, float, Powers]] = [
     ("dan", 10.0, FORCE.powers),
     ("kn", 1e3, FORCE.powers),
     ("mn", 1e6, FORCE.powers),
+    ("kgf", STANDARD_GRAVITY, FORCE.powers),
     ("lbf", POUND_FORCE, FORCE.powers),
     ("klbf kip kips", 1000 * POUND_FORCE, FORCE.powers),
     ("mpy", INCH / 1000 / YEAR, SPEED.powers),
-    ("rad", 1.0, ANGLE.powers),
+    ("rad radian radians", 1.0, ANGLE.powers),
+    ("rev", 2 * math.pi, ANGLE.powers),
     ("deg degree degrees dega °", DEGREE, ANGLE.powers),
     ("rpm", 2 * math.pi / 60, ROTARY_SPEED.powers),
-    ("k degc °c", 1.0, TEMPERATURE.powers),
-    ("degf °f", 5 / 9, TEMPERATURE.powers),
+    ("k degc", 1.0, TEMPERATURE.powers),
+    ("degf", 5 / 9, TEMPERATURE.powers),
 ]
 _UNITS = {name: (size, powers) for names, size, powers in _DEFINITIONS for name in names.split()}
-_ABSOLUTE_ZERO = {"degc": -273.15, "°c": -273.15, "degf": -459.67, "°f": -459.67}
+_ABSOLUTE_ZERO = {"degc": -273.15, "degf": -459.67}
+# Engineers give a fluid by its pressure gradient, and a weight as a mass or as a force.
+_POWER_OF_GRAVITY = {
+    (DENSITY, _GRADIENT_POWERS): -1,
+    (MASS_PER_LENGTH, (0, 1, -2, 0, 0)): -1,
+    (FORCE, (0, 1, 0, 0, 0)): 1,
+    (TORQUE, (1, 1, 0, 0, 0)): 1,
+}
+# Word processors put these in place of what was typed.
+_LOOKALIKES = str.maketrans("\u00ba\u02da\u201d\u2033\u2019\u2032\u2013", "°°\"\"''-")
 
 _QUANTITY = re.compile(
     r"(?P<sign>[+-]?)(?:"
@@ -116,9 +129,12 @@ _QUANTITY = re.compile(
     r") ?(?P<unit>.*)"
 )
 _FACTOR = re.compile(
-    r"""(?P<count>[1-9]\d*)? ?(?P<name>[^\W\d_]+|°[cf]?|[%"'])\^?(?P<power>-?\d)?"""
+    r"""(?P<count>1e\d|[1-9]\d{0,8})? ?(?P<name>[^\W\d_]+|[°%"'])\^?(?P<power>-?[1-4])?"""
 )
+# A comma that cannot be a thousands separator, as in 0,472 or 9,63 but not 9,625.
+_DECIMAL_COMMA = re.compile(r"^([+-]?(?![1-9]\d{0,2},\d{3}(?!\d))\d+),(?=\d+(?![\d,./]))")
 _LONGEST_TEXT = 100
+_MOST_FACTORS = 4
 
 
 def parse_quantity(given: object, dimension: Dimension, *, difference: bool = False) -> float:
@@ -130,7 +146,7 @@ def parse_quantity(given: object, dimension: Dimension, *, difference: bool = Fa
             raise InputError(f"{given} has no unit; {_wanted(dimension)}")
         value = float(given) if abs(given) < 1e300 else math.inf
     else:
-        raise InputError(f"found {given!r}; {_wanted(dimension)}")
+        raise InputError(f"found {given!r:.80}; {_wanted(dimension)}")
     if not math.isfinite(value):
         raise InputError(f"{given!r} is not a finite number")
     return value
@@ -138,9 +154,10 @@ def parse_quantity(given: object, dimension: Dimension, *, difference: bool = Fa
 
 def split_quantity(text: str) -> tuple[float, str]:
     """The number and the unit, as written, of a quantity."""
-    spaced = re.sub("(?<=\\d)(?=[¼-¾⅐-⅞])", " ", text)
+    spaced = re.sub("(?<=\\d)(?=[¼-¾⅐-⅞])", " ", text.translate(_LOOKALIKES))
     plain = unicodedata.normalize("NFKC", spaced).translate({0x2044: "/", 0x2212: "-"})
-    match = _QUANTITY.fullmatch(" ".join(plain.split())) if len(text) <= _LONGEST_TEXT else None
+    plain = _DECIMAL_COMMA.sub(r"\1.", " ".join(plain[: 2 * _LONGEST_TEXT].split()))
+    match = _QUANTITY.fullmatch(plain) if len(text) <= _LONGEST_TEXT else None
     if match is None:
         raise InputError(f"{text[:_LONGEST_TEXT]!r} does not start with a number")
     if match["unit"].startswith(","):
@@ -162,12 +179,14 @@ def split_quantity(text: str) -> tuple[float, str]:
 
 def unit_size(unit: str, dimension: Dimension) -> float:
     """The SI value of one `unit`, which must measure `dimension`."""
-    size, powers = _parse_unit(unit)
+    try:
+        size, powers = _parse_unit(unit)
+    except InputError as error:
+        raise InputError(f"{error}; {_wanted(dimension)}") from None
     if powers == dimension.powers:
         return size
-    # Engineers give a fluid by its pressure gradient, and a weight as a mass or as a force.
-    if (dimension, powers) in ((DENSITY, _GRADIENT_POWERS), (MASS_PER_LENGTH, (0, 1, -2, 0, 0))):
-        return size / STANDARD_GRAVITY
+    if (dimension, powers) in _POWER_OF_GRAVITY:
+        return size * STANDARD_GRAVITY ** _POWER_OF_GRAVITY[dimension, powers]
     raise InputError(f"{unit!r} is the wrong kind of unit; {_wanted(dimension)}")
 
 
@@ -185,24 +204,36 @@ def _parse_text(text: str, dimension: Dimension, difference: bool) -> float:
     if not unit and dimension is not NUMBER:
         raise InputError(f"{text!r} has no unit; {_wanted(dimension)}")
     if dimension is TEMPERATURE and not difference:
-        number -= _ABSOLUTE_ZERO.get(unit.lower(), 0.0)
+        number -= _ABSOLUTE_ZERO.get(_respelled(unit), 0.0)
     return number * unit_size(unit, dimension)
 
 
-@cache
+def _respelled(unit: str) -> str:
+    """A unit in lower case, with one spelling of products, powers and degrees."""
+    text = unicodedata.normalize("NFKC", unit.translate(_LOOKALIKES)).lower().strip()
+    text = text.replace("**", "^").replace("\u2212", "-").replace("10^", "1e")
+    text = re.sub(r"\bper\b", "/", text.removesuffix(".").replace("s.g", "sg"))
+    text = re.sub(r"(?:°|\bdeg(?:rees?)?\.?) ?([cf])\b|^([cf])$", r"deg\1\2", text)
+    text = re.sub(r"^(k?n)m$", r"\1*m", text)
+    return re.sub(r"(?<=[a-z])[-. ](?=[a-z])|[·⋅]", "*", text)
+
+
+@lru_cache(maxsize=1024)
 def _parse_unit(unit: str) -> tuple[float, Powers]:
     size, powers = 1.0, [0, 0, 0, 0, 0]
-    text = re.sub(r"\bper\b", "/", unit.lower()).replace("**", "^")
+    text = _respelled(unit)
+    if len(re.findall("[*/]", text)) >= _MOST_FACTORS:
+        raise InputError(f"unknown unit {unit!r}")
     for position, part in enumerate(piece.strip() for piece in text.split("/")):
         if position == 0 and part in ("", "1"):
             continue
-        for factor in re.split("[*·]", part):
+        for factor in part.split("*"):
             match = _FACTOR.fullmatch(factor.strip())
             if match is None or match["name"] not in _UNITS:
                 raise InputError(f"unknown unit {unit!r}")
             factor_size, factor_powers = _UNITS[match["name"]]
             power = int(match["power"] or 1) * (-1 if position else 1)
-            size *= (int(match["count"] or 1) * factor_size) ** power
+            size *= (float(match["count"] or 1) * factor_size) ** power
             powers = [have + power * more for have, more in zip(powers, factor_powers, strict=True)]
     return size, (powers[0], powers[1], powers[2], powers[3], powers[4])
 

@@ -38,6 +38,8 @@ class Body:
         for row in rows[: self.header.start]:
             self._set_aside(row, doubtful=row.spans is None and self._is_all_values(row))
         for row in rows[self.header.stop :]:
+            if row.run_on:
+                self._check_quotes(row)
             if COMMENT.match(row.cells[0]) and not self._is_numbered(row):
                 self._set_aside(row, doubtful=self._has_value(row) and 0 not in self._wanted)
             elif any(map(starts_as_number, row.cells)) or not self._is_layout(row):
@@ -47,6 +49,15 @@ class Body:
             self._set_aside(footer, doubtful=self._could_be_data(footer))
         self.rows = [row for row in self.rows if self._is_data(row)]
         return self
+
+    def _check_quotes(self, row: Row) -> None:
+        lines = (line.split(self.sheet.delimiter) for line in row.run_on.split("\n"))
+        width = len(self.header.row.cells)
+        if any(len(cells) >= width and any(map(_is_value, cells)) for cells in lines):
+            raise InputError(
+                f"{self.sheet.origin}, row {row.number}: a quote opens here and runs on over the "
+                "rows below; close it or remove it"
+            )
 
     def _set_aside(self, row: Row, *, doubtful: bool) -> None:
         self.notes.append(" ".join(filter(None, row.cells)))
@@ -99,17 +110,17 @@ class Body:
 
     def _is_footer(self, row: Row) -> bool:
         position, label = next((n, cell) for n, cell in enumerate(row.cells) if cell)
+        if not self._numeric and all(map(row.cell, self._required)) and not self._is_ragged(row):
+            return False  # a full row of words cannot be told from a remark
         if _TOTAL.fullmatch(label):
             return True
         if not any(map(row.cell, self._required)):
-            return sum(bool(row.cell(position)) for position in self._wanted) < 2
+            return not any(_is_value(row.cell(position)) for position in self._wanted)
         worded = re.search(r"[^\W\d]{3}", label) is not None and not _is_value(label)
         if worded and (label.endswith(":") or self._is_ragged(row)):
             return position in self._wanted or not self._is_all_values(row)
         if self._has_value(row) or not (worded or _RULE.match(label[:999])):
             return False
-        if not self._numeric and len(self._required) == 1:
-            return False  # a lone column of words cannot be told from a remark
         return " " in label or not all(map(row.cell, self._required))
 
     def _could_be_data(self, row: Row) -> bool:
@@ -133,13 +144,6 @@ class Body:
                 f"{self.sheet.origin}, row {row.number}: found {len(row.cells)} cells under "
                 f"{width} headers; {advice}"
             )
-        if delimiter and "\n" in (joined := "".join(row.cells)):
-            below = (line.split(delimiter) for line in joined.split("\n")[1:])
-            if any(len(cells) >= width and any(map(_is_value, cells)) for cells in below):
-                raise InputError(
-                    f"{self.sheet.origin}, row {row.number}: a quote opens here and runs on "
-                    "over the rows below; close it or remove it"
-                )
         if any(map(row.cell, self._wanted)):
             return True
         self._set_aside(row, doubtful=True)

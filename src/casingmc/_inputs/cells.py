@@ -53,6 +53,8 @@ def split_number(text: str) -> tuple[str, str] | None:
     match = _NUMBER_AND_UNIT.fullmatch(text)
     if match is None or (match[2] and not is_unit(match[2])):
         return None
+    if re.match(r"/ ?\d", match[2] or ""):  # the fraction in "5/8 in"
+        return None
     return match[1], match[2] or ""
 
 

@@ -1,5 +1,6 @@
 """A case as its TOML tables, before validation, and dotted keys into it."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -16,6 +17,10 @@ from casingmc._inputs.text import read_text
 
 Tables = dict[str, Any]
 _SHIPPED_PREFIX = "example:"
+_DEEPEST = 20
+_LONGEST_KEY = 500
+# What a word processor or a web page puts in place of plain quotes and spaces.
+_STRAIGHTENED = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0", '"""\'\' ')
 
 
 @dataclass(frozen=True)
@@ -33,14 +38,16 @@ class Document:
             try:
                 tables = _with_value(tables, split_key(key), parse_value(value))
             except InputError as error:
-                raise InputError(f"{self.origin}: cannot set {key}: {error}") from None
+                raise InputError(f"{self.origin}: cannot set {key:.200}: {error}") from None
         return replace(self, tables=tables)
 
     def path(self, name: str) -> Path:
         """The file that the case means by `name`."""
         if name.startswith(_SHIPPED_PREFIX):
             return example_path(name.removeprefix(_SHIPPED_PREFIX))
-        return self.folder / Path(name).expanduser()
+        path = self.folder / os.path.expanduser(name)  # noqa: PTH111 (never raises)
+        # A case written on Windows may part its folders with backslashes.
+        return path if _exists(path) else Path(str(path).replace("\\", "/"))
 
     def to_toml(self) -> str:
         """The case as text that reads back to the same tables."""
@@ -52,11 +59,11 @@ class Document:
 def read_document(source: FilePath) -> Document:
     """Read a case file, or the shipped case of that name."""
     path = Path(source)
-    if not path.is_file():
+    if not os.path.isfile(path):  # noqa: PTH113 (never raises)
         shipped = examples()
         if str(source) in shipped:
             path = example_path(str(source))
-        elif not path.exists():
+        elif not _exists(path):
             hint = "" if path.suffix else f", nor a shipped case; {suggestion(path.name, shipped)}"
             raise InputError(f"{source}: no such file{hint}")
     return parse_document(read_text(path), str(source), path.parent)
@@ -65,10 +72,59 @@ def read_document(source: FilePath) -> Document:
 def parse_document(text: str, origin: str, folder: Path = Path()) -> Document:
     """Read a case from its text."""
     try:
-        return Document(tomllib.loads(text), origin, folder)
-    except (ValueError, RecursionError) as error:
-        curly = '; use straight quotes (")' if re.search("[\u201c\u201d]", text) else ""
-        raise InputError(f"{origin}: not valid TOML: {error}{curly}") from None
+        tables = _loaded(text)
+    except ValueError as error:
+        raise InputError(f"{origin}: not valid TOML: {error}{_advice(str(error), text)}") from None
+    if isinstance(tables.get("analysis"), str):
+        tables["analysis"] = tables["analysis"].strip().lower()
+    return Document(tables, origin, folder)
+
+
+def _exists(path: Path) -> bool:
+    return os.path.exists(path)  # noqa: PTH110 (never raises)
+
+
+def _loaded(text: str) -> Tables:
+    """TOML, or a ValueError, also for what would overwhelm the code that prints or copies it."""
+    if re.search(rf"(?m)^[\[ \t]*(?:[\w\"' -]+\.){{{10 * _DEEPEST}}}", text):
+        raise ValueError(f"it nests more than {_DEEPEST} deep")
+    try:
+        try:
+            tables = tomllib.loads(text)
+        except ValueError:
+            if text.isascii():
+                raise
+            tables = tomllib.loads(text.translate(_STRAIGHTENED))
+    except RecursionError:
+        raise ValueError(f"it nests more than {_DEEPEST} deep") from None
+    _check_size(tables, _DEEPEST)
+    return tables
+
+
+def _check_size(node: object, levels: int) -> None:
+    if isinstance(node, int) and node.bit_length() > 1000:
+        raise ValueError("it holds a number of over 300 digits")
+    if isinstance(node, dict | list):
+        if not levels:
+            raise ValueError(f"it nests more than {_DEEPEST} deep")
+        for child in node.values() if isinstance(node, dict) else node:
+            _check_size(child, levels - 1)
+
+
+def _advice(problem: str, text: str) -> str:
+    """The line at fault, and the cure for the usual slips."""
+    place = re.search(r"at line (\d+)", problem)
+    if place is None:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip()[:200]
+    cure = ""
+    if "\\" in line:
+        cure = "; write a file's path with / or inside single quotes"
+    elif re.search(r"= *[-+]?\d+,\d", line):
+        cure = "; write a decimal point and no thousands separator"
+    elif re.search(r"= *(?!true\b|false\b)([-+.\d]+ +)*[A-Za-z/%]", re.sub('"[^"]*"', '""', line)):
+        cure = '; put text, and a number with its unit, in quotes: "0.472 in"'
+    return f": {line!r}{cure}"
 
 
 def parse_value(value: object) -> Any:
@@ -78,14 +134,16 @@ def parse_value(value: object) -> Any:
     if not isinstance(value, str):
         return value
     try:
-        parsed = tomllib.loads(f"value = {value}")
-    except (ValueError, RecursionError):
+        parsed = _loaded(f"value = {value}")
+    except ValueError:
         return value.strip()
     return parsed["value"] if len(parsed) == 1 else value
 
 
 def split_key(key: str) -> list[str]:
     """The steps of a dotted key. A step in double quotes may hold dots."""
+    if len(key) > _LONGEST_KEY or key.count(".") > _DEEPEST:
+        raise InputError("the key is too long")
     if not re.fullmatch(r'("[^"]+"|[^."]+)(\.("[^"]+"|[^."]+))*', key.strip()):
         raise InputError("a key is a dotted path such as casing.wall.mean")
     return [step.strip().strip('"') for step in re.findall(r'"[^"]+"|[^."]+', key.strip())]
@@ -110,4 +168,4 @@ def _with_value(node: Any, steps: list[str], value: Any) -> Any:
             raise InputError(f"no entry is named {step!r}; {suggestion(step, labels)}")
         position = labels.index(step)
         return [*node[:position], _with_value(node[position], rest, value), *node[position + 1 :]]
-    raise InputError(f"it is the single value {node!r}, which has no {step!r}")
+    raise InputError(f"it is the single value {node!r:.80}, which has no {step!r}")

@@ -74,7 +74,7 @@ def _headers(rows: Sequence[Row], match: Matcher) -> Iterator[Header]:
 
 def _stacked(rows: Sequence[Row]) -> Iterator[Row]:
     """The first row, then the same joined to those below: reports split "Measured / Depth"."""
-    number, cells, spans = rows[0]
+    number, cells, spans, _ = rows[0]
     if comment := COMMENT.match(cells[0]):
         cells = [cells[0][comment.end() :], *cells[1:]]
         if spans and not cells[0]:

@@ -1,8 +1,9 @@
 """The base of every case's pydantic model, and errors that name the key."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+import re
+from collections.abc import Container, Iterable
+from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -19,7 +20,7 @@ from pydantic_core import CoreSchema, ErrorDetails, core_schema
 
 from casingmc._core.errors import InputError, suggestion
 from casingmc._core.units import NUMBER, Dimension, parse_quantity
-from casingmc._inputs.document import Document, entry_label
+from casingmc._inputs.document import Document, Tables, entry_label
 
 CASE_FORMAT = 1
 MOST_SAMPLES = 10**12
@@ -80,7 +81,7 @@ def whole_number(given: object) -> int:
             return int(number)
     except (InvalidOperation, ValueError):
         pass
-    raise InputError(f"found {given!r}; give a whole number, such as 1000 or 1e6")
+    raise InputError(f"found {given!r:.80}; give a whole number, such as 1000 or 1e6")
 
 
 Count = Annotated[int, BeforeValidator(whole_number)]
@@ -161,14 +162,57 @@ def validate(model: type[Model], document: Document) -> Model:
     try:
         return model.model_validate(document.tables)
     except ValidationError as error:
-        problems = [_explain(details, document) for details in error.errors()]
-        raise InputError("\n".join(problems[:_MOST_ERRORS_SHOWN])) from None
+        faults = error.errors()
+    tables = document.tables
+    for details in faults:
+        tables = _with_choice_respelled(tables, details)
+    if tables is not document.tables:
+        return validate(model, replace(document, tables=tables))
+    problems = (_explain(details, document) for details in faults[:_MOST_ERRORS_SHOWN])
+    raise InputError("\n".join(dict.fromkeys(problems)))
+
+
+def _choice(details: ErrorDetails) -> tuple[object, list[str], list[str]]:
+    """For a word that is none of a key's choices: it, the choices, and any step down to it."""
+    context = details.get("ctx", {})
+    if details["type"] == "union_tag_invalid":
+        found, listed = context["tag"], context["expected_tags"]
+        return found, re.findall("'([^']*)'", listed), [context["discriminator"].strip("'")]
+    listed = context["expected"] if details["type"] == "literal_error" else ""
+    return details["input"], re.findall("'([^']*)'", listed), []
+
+
+def _with_choice_respelled(tables: Tables, details: ErrorDetails) -> Tables:
+    """Take "Gas to Surface" for "gas-to-surface"."""
+    found, choices, below = _choice(details)
+    if not choices or not isinstance(found, str):
+        return tables
+    meant = [choice for choice in choices if _folded(choice) == _folded(found)]
+    if len(meant) != 1:
+        return tables
+
+    def mended(node: Any, path: list[Any]) -> Any:
+        if not path:
+            return meant[0] if node == found != meant[0] else node
+        child = mended(node[path[0]], path[1:])
+        if child is node[path[0]]:
+            return node
+        copy = node.copy()
+        copy[path[0]] = child
+        return copy
+
+    return mended(tables, _path(tables, [*details["loc"], *below]))
+
+
+def _folded(word: str) -> str:
+    return re.sub(r"[-_\s]+", "-", word.strip().lower())
 
 
 def _explain(details: ErrorDetails, document: Document) -> str:
     steps = _key_steps(details, document)
     context = details.get("ctx", {})
     cause = context.get("error")
+    found, choices, below = _choice(details)
     if isinstance(cause, KeyedError):
         steps.append(cause.key)
         problem = cause.problem
@@ -176,12 +220,12 @@ def _explain(details: ErrorDetails, document: Document) -> str:
         problem = str(cause)
     elif details["type"] == "missing":
         problem = "this key is required"
-    elif details["type"] in ("union_tag_invalid", "union_tag_not_found"):
+    elif details["type"] == "union_tag_not_found":
         steps.append(context["discriminator"].strip("'"))
         problem = "this key is required"
-        if "tag" in context:
-            known = [tag.strip("' ") for tag in context["expected_tags"].split(",")]
-            problem = f"found {context['tag']!r}; {suggestion(context['tag'], known)}"
+    elif choices:
+        steps += below
+        problem = f"found {found!r:.80}; {suggestion(str(found)[:80], choices)}"
     else:
         is_table = details["type"] in ("model_type", "dict_type", "model_attributes_type")
         wanted = "it should be a table" if is_table else details["msg"].replace("Input", "it", 1)
@@ -193,13 +237,29 @@ def _key_steps(details: ErrorDetails, document: Document) -> list[str]:
     """Pydantic's location as the user would write it: by name, and without union tags."""
     node: Any = document.tables
     steps = []
-    for step in details["loc"]:
-        if isinstance(node, list) and isinstance(step, int):
-            node = node[step]
-            steps.append(entry_label(node, step))
-        elif isinstance(node, dict) and step in node:
-            node = node[step]
-            steps.append(str(step))
-    if details["type"] == "missing":
-        steps.append(str(details["loc"][-1]))
+    missing = details["type"] == "missing"
+    for step in _path(node, details["loc"][:-1] if missing else details["loc"]):
+        node = node[step]
+        steps.append(entry_label(node, step) if isinstance(step, int) else step)
+    if missing:
+        last = details["loc"][-1]
+        steps.append(entry_label(None, last) if isinstance(last, int) else last)
     return steps
+
+
+def _path(node: Any, location: Iterable[str | int]) -> list[Any]:
+    """Those steps of pydantic's location that are in the tables."""
+    path: list[Any] = []
+    tag = None
+    for step in location:
+        if step == tag:  # a union's tag, which may also be one of its table's keys
+            tag = None
+        elif step in (range(len(node)) if isinstance(node, list) else _keys(node)):
+            node = node[step]
+            path.append(step)
+            tag = node.get("type") if isinstance(node, dict) else None
+    return path
+
+
+def _keys(node: object) -> Container[object]:
+    return node if isinstance(node, dict) else ()

@@ -38,6 +38,8 @@ class Row(NamedTuple):
     number: int
     cells: list[str]
     spans: list[tuple[int, int]] | None = None
+    # The further lines that quoted cells take in.
+    run_on: str = ""
 
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
@@ -95,6 +97,8 @@ def cell_text(value: object) -> str:
         return "" if value is None else str(value).lower()
     if isinstance(value, int | float):
         return "" if value != value else Exact(repr(value).removesuffix(".0"))
+    if str(value) in ("<NA>", "NaT"):
+        return ""
     return value.isoformat() if isinstance(value, date) else str(value)
 
 
@@ -116,7 +120,8 @@ def _split_at_delimiter(text: str, delimiter: str) -> Iterator[Row]:
     number = 1
     for cells in reader:
         if any(trimmed := [_trimmed(cell) for cell in cells]):
-            yield Row(number, trimmed)
+            run_on = "".join(cells).partition("\n")[2] if reader.line_num > number else ""
+            yield Row(number, trimmed, None, run_on)
         number = reader.line_num + 1
 
 

@@ -55,10 +55,14 @@ class DataTable:
     def __contains__(self, name: str) -> bool:
         return name in self._places
 
+    def row_number(self, index: int) -> int:
+        """The row's number in its file or sheet."""
+        return self._rows[index].number
+
     def error(self, index: int, name: str | None, problem: str) -> InputError:
         """An error that names the file, the sheet, the row and any column."""
         column = f", column {self.headers[name]!r}" if name in self.headers else ""
-        return InputError(f"{self.origin}, row {self._rows[index].number}{column}: {problem}")
+        return InputError(f"{self.origin}, row {self.row_number(index)}{column}: {problem}")
 
     def texts(self, name: str) -> list[str]:
         """The cells as written, without the spaces around them."""
@@ -111,7 +115,7 @@ class DataTable:
     def choices(self, name: str, spellings: Mapping[Choice, Iterable[str]]) -> list[Choice]:
         """For each cell, the key that it spells. A key that is text also spells itself."""
         meanings = {
-            _spelling(word): key
+            _spelling(str(word)): key
             for key, words in spellings.items()
             for word in ([key, *words] if isinstance(key, str) else words)
         }

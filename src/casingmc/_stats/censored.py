@@ -68,7 +68,7 @@ def _obstacle(table: RiskTable) -> str:
     if not table.failures.any():
         return "no unit failed"
     if table.failures[:-1].any():
-        return "the fitted scale is past the largest number that can be held"
+        return life.OUT_OF_RANGE
     return "no unit failed before the largest time"
 
 

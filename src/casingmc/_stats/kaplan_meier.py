@@ -24,7 +24,8 @@ class RiskTable:
     def of(time: Array, failed: Array, count: Array) -> "RiskTable":
         """Gather rows by their time."""
         times, index = np.unique(np.asarray(time, float), return_inverse=True)
-        return RiskTable(times, np.bincount(index, count * failed), np.bincount(index, count))
+        failures, leaving = (np.bincount(index, w).astype(float) for w in (count * failed, count))
+        return RiskTable(times, failures, leaving)
 
     @cached_property
     def at_risk(self) -> Floats:

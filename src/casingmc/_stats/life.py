@@ -10,6 +10,7 @@ from casingmc._core.types import Array
 from casingmc._stats.weibull import exponential
 
 FEW_FAILURES = 20
+OUT_OF_RANGE = "its parameters lie past the largest number that can be held"
 _REJECTED_BELOW = 0.01
 # Factors by which a fit must lie outside the band: with a test that rejects it, and without.
 _NOTABLE, _GLARING = 1.1, 10.0
@@ -91,7 +92,7 @@ def fit_warnings(fit: Mapping[str, Any], failures: float, end: float, span: str)
     warnings = []
     mean = fit["mean_life"]
     if mean is None or mean > end:
-        figure = "" if mean is None else f" of {mean:.4g}"
+        figure = "" if mean is None else f" of {mean:{',.0f' if 100 <= mean < 1e9 else '.3g'}}"
         far = "far " if mean is None or mean > 2 * end else ""
         warnings.append(
             f"The Weibull mean life{figure} lies {far}outside {span}: it is an extrapolation, "

@@ -22,7 +22,8 @@ _MOST_STEPS = 300
 @lean
 def _inverse(matrix: Matrix) -> Matrix:
     ratio = matrix[1] / matrix[0]
-    last = 1 / (matrix[2] - ratio * matrix[1])
+    # Far from the optimum one month can outweigh the rest, and rounding make the matrix singular.
+    last = 1 / max(matrix[2] - ratio * matrix[1], 1e-14 * matrix[2])
     return 1 / matrix[0] + ratio * ratio * last, -ratio * last, last
 
 
@@ -125,6 +126,8 @@ def fit_within_months(
     x: Floats, failures: Floats, squares: Floats, survivors: float, level: float, shape: float
 ) -> Estimate:
     """Interval-censored failures, by damped Newton steps from `level` and `shape`."""
+    # A start so steep that one month holds all the probability would leave the likelihood flat.
+    shape = min(shape, 2.0 * x.size)
     move_level = move_shape = 0.0
     promised = math.inf
     for _ in range(_MOST_STEPS):

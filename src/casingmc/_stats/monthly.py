@@ -136,7 +136,8 @@ def _fits(sample: _Sample, failed: Floats) -> tuple[dict[str, Any], list[str]]:
     effective = total / mean_weight if mean_weight else 0.0
 
     estimates = {"weibull_month_end": fit_exact(x[:end], failures, squares, leaving)}
-    if last > 1 and end + (survivors > 0) - first > 1:
+    exists = last > 1 and end + (survivors > 0) - first > 1
+    if exists:
         start = estimates["weibull_month_end"][:2]
         estimates["weibull"] = fit_within_months(x[:end], failures, squares, survivors, *start)
     for name, (level, shape, inverse, sandwich) in estimates.items():
@@ -149,7 +150,9 @@ def _fits(sample: _Sample, failed: Floats) -> tuple[dict[str, Any], list[str]]:
     if summary["weibull"] is None:
         place = f"month {first}" if first == last else f"months {first} to {last}"
         reason = f"every failure came in {place}"
-        if summary["weibull_month_end"]:
+        if exists:
+            reason = life.OUT_OF_RANGE
+        elif summary["weibull_month_end"]:
             reason += ", and the month-end fit only reflects the rounding to whole months"
         warnings.append(life.no_estimate_warning(reason, high, f"month {months}"))
         return summary, warnings

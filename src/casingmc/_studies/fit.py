@@ -1,6 +1,7 @@
 """Life distributions fitted to a user's table, or to a lifecycle result."""
 
 import math
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from casingmc._results.result import Result, Variable
 from casingmc._stats.families import rank_families
 from casingmc._stats.kaplan_meier import RiskTable
 from casingmc._stats.life import DESCRIPTIONS, ENDS
+from casingmc._studies.sources import is_result_file
 
 _SIMULATED_FIELDS = (
     *("samples", "failures", "failure_probability", "interval"),
@@ -34,26 +36,17 @@ def fit(table: Source | Result) -> Result:
     """
     if isinstance(table, Result):
         return _fit_simulated(table, "result")
-    if not hasattr(table, "items") and _is_result_file(table):
-        from casingmc._results.store import show
+    if isinstance(table, str | PathLike):
+        if is_result_file(Path(table)):
+            from casingmc._results.store import show
 
-        return _fit_simulated(show(table), str(table))
-    return _fit_observed(read_life_table(table))
-
-
-def _is_result_file(source: Any) -> bool:
-    try:
-        if not Path(source).is_file():
-            return False
-        with Path(source).open("rb") as file:
-            return file.read(4) == b"\x89HDF"
-    except TypeError:
+            return _fit_simulated(show(table), str(table))
+    elif not hasattr(table, "items"):
         raise InputError(
-            f"found a {type(source).__name__}; give a file, a DataFrame, a mapping of columns "
-            "or a lifecycle result"
-        ) from None
-    except (OSError, ValueError):
-        return False  # the table reader says why
+            f"table: found {table!r:.80}; give a file, a DataFrame, a dict of columns or a "
+            "lifecycle result"
+        )
+    return _fit_observed(read_life_table(table))
 
 
 def _fit_observed(data: LifeTable) -> Result:
@@ -85,7 +78,7 @@ def _fit_simulated(result: Result, origin: str) -> Result:
     if result.analysis != "lifecycle":
         raise InputError(f"{origin}: this is a {result.analysis} result; fit takes a lifecycle's")
     months, failures = result["time"], result["failures"]
-    summary = {"analysis": "fit", "source": origin, "time_unit": "month"}
+    summary: dict[str, Any] = {"analysis": "fit", "source": origin, "time_unit": "month"}
     summary |= {"last_time": float(months[-1]), "causes": []}
     summary |= {name: result.summary[name] for name in _SIMULATED_FIELDS}
     variables = {name: v for name, v in result.variables.items() if name in _SIMULATED_CURVES}
