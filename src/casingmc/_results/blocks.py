@@ -1,7 +1,10 @@
 """A result in words and tables, which the terminal and the HTML report both lay out."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+_NUMBER = r"[-+]?[\d,.]*(?:e[-+]?\d+)?(?: ?%)?"
 
 
 @dataclass(frozen=True)
@@ -12,6 +15,12 @@ class Block:
     sentences: Sequence[str] = ()
     columns: Sequence[str] = ()
     rows: Sequence[Sequence[str]] = ()
+
+    @property
+    def numeric_columns(self) -> list[bool]:
+        """Which columns hold only numbers, and so line up on the right."""
+        columns = zip(*self.rows, strict=True)
+        return [all(re.fullmatch(_NUMBER, cell) for cell in column) for column in columns]
 
 
 def number(value: float | None, digits: int = 4) -> str:

@@ -1,0 +1,59 @@
+"""Calls a public function, and prints what it gives."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from casingmc._cli.options import keyed, result_file
+from casingmc._cli.progress import waiting
+from casingmc._cli.terminal import notify, print_blocks, print_json
+
+if TYPE_CHECKING:
+    from casingmc._results.result import Result
+
+
+def answer(result: "Result", as_json: bool) -> None:
+    """The result on stdout, and then its warnings on stderr, where they stay in sight."""
+    if as_json:
+        print_json(result.summary)
+    elif "files" in result.summary:
+        for file in result.summary["files"]:
+            notify(f"Wrote {file}")
+    else:
+        from casingmc._studies.describe import describe
+
+        print_blocks(describe(result))
+    for warning in result.warnings:
+        notify(f"Warning: {warning}")
+
+
+def study(
+    name: str, case: str, settings: list[str] | None, output: str | None, as_json: bool, **rest: Any
+) -> None:
+    """A long calculation, which shows progress and stores its own result."""
+    rest |= {"overrides": keyed("--set", settings), "output": result_file(output)}
+    with waiting() as bar:
+        result = public(name)(case, progress=bar, **rest)
+    answer(result, as_json)
+
+
+def calculation(
+    name: str, source: str, output: str | None, force: bool, as_json: bool, **rest: Any
+) -> None:
+    """A short calculation, whose result is stored here if that is asked for."""
+    with waiting():
+        if (path := result_file(output)) is None:
+            result = public(name)(source, **rest)
+        else:
+            from casingmc._results.output import Output
+            from casingmc._results.writer import write_result
+
+            with Output(path, force=force) as held:
+                result = write_result(held, public(name)(source, **rest))
+    answer(result, as_json)
+
+
+def public(name: str) -> Callable[..., "Result"]:
+    """A public function. Its module is loaded only now."""
+    import casingmc
+
+    return getattr(casingmc, name)

@@ -1,0 +1,71 @@
+"""The arguments that several commands share."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from casingmc._core.errors import InputError
+
+_NOT_HDF5 = {".csv", ".htm", ".html", ".json", ".parquet", ".png", ".svg", ".toml", ".xlsx", ".xml"}
+
+
+def flag(name: str, metavar: str | None, text: str) -> Any:
+    """An option. Numbers mostly stay text here, so that the Python function checks them."""
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
+
+def argument(metavar: str, text: str) -> Any:
+    """A positional argument."""
+    return typer.Argument(metavar=metavar, help=text, show_default=False)
+
+
+Case = Annotated[str, argument("CASE", "A TOML file, a shipped case's name, or a result file.")]
+ResultFile = Annotated[str, argument("RESULT.h5", "A file written with --output.")]
+Samples = Annotated[str | None, flag("--samples", "N", "Histories to run, such as 1e8.")]
+Seed = Annotated[int | None, flag("--seed", "S", "Seed of the random streams.")]
+Threads = Annotated[int | None, flag("--threads", "T", "By default, every core that may be used.")]
+Method = Annotated[str | None, flag("--method", "M", "monte-carlo or importance.")]
+Precision = Annotated[
+    str | None,
+    flag(
+        "--precision", "SHARE", "Stop once the interval is this narrow, relative to the estimate."
+    ),
+]
+Settings = Annotated[
+    list[str] | None, flag("--set", "KEY=VALUE", "Change a key of the case. May be repeated.")
+]
+Output = Annotated[str | None, flag("--output", "FILE.h5", "Store the result.")]
+Force = Annotated[bool, flag("--force", None, "Replace the output if it exists.")]
+Resume = Annotated[bool, flag("--resume", None, "Carry on from the output's checkpoint.")]
+Scheduler = Annotated[str | None, flag("--scheduler", "ADDRESS", "Use a dask cluster's workers.")]
+Json = Annotated[bool, flag("--json", None, "Print one JSON object, and nothing else.")]
+
+
+def keyed(option: str, items: list[str] | None) -> dict[str, str]:
+    """KEY=VALUE items, in order."""
+    pairs: dict[str, str] = {}
+    for item in items or ():
+        match = re.fullmatch(r'((?:"[^"]*"|[^="])+)=(.*)', item, re.DOTALL)
+        if match is None:
+            raise InputError(
+                f"{option}: found {item!r:.80}; give KEY=VALUE, in quotes if it holds a space, "
+                'such as "casing.wall.mean=0.545 in"'
+            )
+        key = match[1].strip()
+        if key in pairs and option == "--vary":
+            raise InputError(f"{option}: {key} is given twice; list its values together")
+        pairs.pop(key, None)  # the last setting of a key wins
+        pairs[key] = match[2]
+    return pairs
+
+
+def result_file(output: str | None) -> str | None:
+    """The name of an HDF5 output, unless it promises another kind of file."""
+    if output is not None and Path(output).suffix.lower() in _NOT_HDF5:
+        raise InputError(
+            f"--output: found {output}, but a result is an HDF5 file; name it FILE.h5, "
+            "and then use export or report for other kinds of file"
+        )
+    return output
