@@ -5,7 +5,8 @@ import numpy as np
 from casingmc._core.errors import InputError
 from casingmc._core.types import Array
 from casingmc._results.result import Result, Variable
-from casingmc._results.tables import Columns, find_table
+from casingmc._results.table import Columns
+from casingmc._results.tables import find_table
 
 
 def life_table(result: Result) -> Columns:
@@ -21,7 +22,7 @@ def life_table(result: Result) -> Columns:
     point, step, is_censored = np.nonzero(counts > 0)
     columns: Columns = {}
     if result.analysis == "sweep":
-        points = find_table(result, "points").whole()
+        points = find_table(result, "points")[1].whole()
         for key in result.summary["keys"]:
             column = points[key]
             columns[key] = Variable(("row",), column.values[point], column.units, key)

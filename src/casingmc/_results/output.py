@@ -1,10 +1,11 @@
 """An output file: checked and locked before the work, and replaced only by a complete one."""
 
 import os
+import re
 import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, Self
 
@@ -159,3 +160,18 @@ else:
         with suppress(OSError):
             path.unlink()
         os.close(descriptor)
+
+
+def write_files(writers: Mapping[Path, Callable[[BinaryIO], object]], *, force: bool) -> None:
+    """Write several files, none of them unless all may be written."""
+    with ExitStack() as stack:
+        outputs = [stack.enter_context(Output(path, force=force)) for path in writers]
+        for output, write in zip(outputs, writers.values(), strict=True):
+            with output.replacing() as file:
+                write(file)
+
+
+def sibling(path: Path, name: str) -> Path:
+    """Where one of several parts goes: "well.csv" and "time" give "well-time.csv"."""
+    plain = re.sub(r"[^\w.-]", "_", name)
+    return path.with_name(f"{path.stem}-{plain}{path.suffix}")

@@ -60,7 +60,7 @@ class Result:
         """The names that `to_pandas` takes. The first is the main table."""
         from casingmc._results.tables import tables_of
 
-        return list(tables_of(self))
+        return [name for name, _ in tables_of(self)]
 
     def __getitem__(self, name: str) -> Array:
         if name in self.variables:
@@ -85,7 +85,7 @@ class Result:
         """
         from casingmc._results.tables import find_table, frame_of
 
-        return frame_of(find_table(self, table).whole())
+        return frame_of(find_table(self, table)[1].whole())
 
     def to_xarray(self) -> "xr.Dataset":
         """Every variable, with its axes and units."""

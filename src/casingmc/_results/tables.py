@@ -1,79 +1,48 @@
 """A result as tidy tables: one for each set of dimensions, and those of its summary."""
 
-import json
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from casingmc._core.types import Array
 from casingmc._results.result import Result, UnknownNameError, Variable
+from casingmc._results.summary_tables import summary_tables
+from casingmc._results.table import Columns, Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Columns = dict[str, Variable]
-
 _BLOCK_CELLS = 2**20
 # The main table is the one that holds the first of these variables that the result has.
 _MAIN_VARIABLES = ("failure_probability", "frequency", "first_order", "strength", "reliability")
-_UNIT_SUFFIXES = {
-    "_deg_per_30m": "deg/30m",
-    "_lb_per_ft": "lb/ft",
-    "_per_h": "1/h",
-    "_psi": "psi",
-    "_lbf": "lbf",
-    "_years": "year",
-    "_hours": "h",
-    "_deg": "deg",
-    "_in": "in",
-    "_m": "m",
-}
 
 
-@dataclass(frozen=True)
-class Table:
-    """Rows that are made on demand, a block of about the asked size at a time."""
-
-    rows: int
-    _blocks: Callable[[int | None], Iterator[Columns]]
-
-    def blocks(self) -> Iterator[Columns]:
-        """The rows in blocks that fit in memory. There is always one, if only an empty one."""
-        return self._blocks(None)
-
-    def whole(self) -> Columns:
-        """All the rows."""
-        [columns] = self._blocks(max(self.rows, 1))
-        return columns
-
-
-def tables_of(result: Result) -> dict[str, Table]:
-    """Every table of the result, the main one first."""
+def tables_of(result: Result) -> Iterator[tuple[str, Table]]:
+    """Every table of the result with its name, the main one first."""
     groups = _groups(result)
     leading = sweep_dims(result)
     main = next((result.variables[name].dims for name in _MAIN_VARIABLES if name in result), None)
-    order = sorted(groups, key=lambda dims: dims != (leading or main))
-    tables = {_table_name(dims, leading): _grid(result, dims, groups[dims]) for dims in order}
-    tables |= _summary_tables(result.summary)
+    for dims in sorted(groups, key=lambda dims: dims != (leading or main)):
+        yield _table_name(dims, leading), _grid(result, dims, groups[dims])
     if (records := result.records) is not None:
-        tables["records"] = Table(len(records), lambda rows: records.blocks(rows=rows))
-    return tables
+        yield "records", Table(len(records), lambda rows: records.blocks(rows=rows))
+    yield from summary_tables(result.summary)
 
 
-def find_table(result: Result, name: str | None) -> Table:
+def find_table(result: Result, name: str | None) -> tuple[str, Table]:
     """The table of that name, or the one that holds that variable; by default the main one."""
-    tables = tables_of(result)
-    if name is None:
-        return next(iter(tables.values()))
-    if name not in tables and name in result:
-        name = _table_name(result.variables[name].dims, sweep_dims(result))
-    if name not in tables:
-        raise UnknownNameError.among(tables, "table", name)
-    return tables[name]
+    for own, table in tables_of(result):
+        if name in (None, own):
+            return own, table
+    tables = dict(tables_of(result))
+    if name in result.variables:
+        dims = set(result.variables[name].dims)
+        holding = min((own for own in _groups(result) if dims.issubset(own)), key=len)
+        return find_table(result, _table_name(holding, sweep_dims(result)))
+    raise UnknownNameError.among(tables, "table", name)
 
 
 def frame_of(columns: Columns) -> "pd.DataFrame":
@@ -132,58 +101,3 @@ def _grid(result: Result, dims: tuple[str, ...], names: list[str]) -> Table:
 
 def _column(variable: Variable, values: Array) -> Variable:
     return replace(variable, dims=("row",), values=np.atleast_1d(values))
-
-
-def _summary_tables(summary: dict[str, Any]) -> dict[str, Table]:
-    """The single fields in one row, and a table for each list of objects."""
-    lists: dict[str, list[Any]] = {}
-    fields = dict(_flattened({k: v for k, v in summary.items() if k != "warnings"}, "", lists))
-    rows = {"summary": [fields]} | {f"summary.{name}": items for name, items in lists.items()}
-    return {name: _listed(items) for name, items in rows.items()}
-
-
-def _listed(items: list[dict[str, Any]]) -> Table:
-    columns = cache(partial(_columns_of, items))
-    return Table(len(items), lambda _: iter([columns()]))
-
-
-def _columns_of(items: list[dict[str, Any]]) -> Columns:
-    rows = [dict(_flattened(item, "", None)) for item in items]
-    names = dict.fromkeys(name for row in rows for name in row)
-    return {
-        name: Variable(("row",), _array([row.get(name) for row in rows]), _unit_of(name), "")
-        for name in names
-    }
-
-
-def _flattened(
-    node: dict[str, Any], prefix: str, lists: dict[str, list[Any]] | None
-) -> Iterator[tuple[str, Any]]:
-    """Fields by dotted name. Lists of objects go to `lists`, or else stay as JSON text."""
-    for key, value in node.items():
-        name = prefix + key
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{name}.", lists)
-        elif not isinstance(value, list | tuple):
-            yield name, value
-        elif key.endswith("interval") and len(value) == 2:
-            yield from zip((f"{name}_low", f"{name}_high"), value, strict=True)
-        elif lists is not None and value and all(isinstance(item, dict) for item in value):
-            lists[name] = list(value)
-        else:
-            yield name, json.dumps(value, ensure_ascii=False)
-
-
-def _array(values: list[Any]) -> Array:
-    kinds = {type(value) for value in values}
-    if kinds in ({bool}, {int}):
-        return np.array(values)
-    if all(kind is not bool and issubclass(kind, int | float | type(None)) for kind in kinds):
-        return np.array(values, float)
-    texts = ("" if v is None else v if isinstance(v, str) else json.dumps(v) for v in values)
-    return np.array(list(texts), object)
-
-
-def _unit_of(field: str) -> str:
-    """The unit that a JSON field's name ends in, if any."""
-    return next((unit for end, unit in _UNIT_SUFFIXES.items() if field.endswith(end)), "")

@@ -1,0 +1,121 @@
+"""`export`: a result in the formats that other tools read."""
+
+import datetime
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+from casingmc._core.errors import InputError
+from casingmc._core.types import FilePath
+from casingmc._results.blocks import Block
+from casingmc._results.output import path_of, sibling, write_files
+from casingmc._results.result import Result
+from casingmc._results.store import as_result
+from casingmc._results.table import Table
+from casingmc._results.tables import find_table, tables_of
+from casingmc._studies.describe import describe
+
+_FORMATS = (".csv", ".parquet", ".json", ".xlsx", ".xml")
+_MOST_NAMED = 12
+
+
+def export(
+    result: Result | FilePath,
+    output: FilePath,
+    *,
+    table: str | None = None,
+    date: str | datetime.date | None = None,
+    force: bool = False,
+) -> Result:
+    """Write a result, or its file, in the format that `output` ends in.
+
+    JSON and xlsx hold everything. CSV and Parquet hold one `table`, the main one by default;
+    "all" writes each to a file of its own. XML is a barrier model in Open-PSA, at a `date`.
+    The summary of what comes back lists the `files` and their `tables`.
+    """
+    path = path_of(output, "output")
+    suffix = _format_of(path, table, date)
+    source = as_result(result)
+    tables = _chosen(source, table or ("all" if suffix in (".json", ".xlsx") else None))
+    files = {path: tables}
+    if suffix in (".csv", ".parquet") and table == "all":
+        files = {sibling(path, name): {name: one} for name, one in tables.items()}
+    warnings = _left_out(source, tables) if table is None and suffix != ".xml" else []
+
+    def write(own: dict[str, Table], file: BinaryIO) -> None:
+        warnings.extend(_write(file, suffix, source, own, date))
+
+    write_files({name: partial(write, own) for name, own in files.items()}, force=force)
+    summary = {
+        "files": [str(name) for name in files],
+        "tables": [] if suffix == ".xml" else list(tables),
+        "warnings": source.warnings + list(dict.fromkeys(warnings)),
+    }
+    return Result("export", summary)
+
+
+def stream_csv(result: FilePath, file: BinaryIO, table: str | None) -> list[str]:
+    """Write one table as CSV to an open file, and give the warnings."""
+    source = as_result(result)
+    tables = _chosen(source, table)
+    warnings = _write(file, ".csv", source, tables, None)
+    file.flush()
+    return source.warnings + (_left_out(source, tables) if table is None else []) + warnings
+
+
+def _format_of(path: Path, table: str | None, date: object) -> str:
+    suffix = path.suffix.lower()
+    if suffix not in _FORMATS:
+        raise InputError(f"{path}: give a name that ends in {', '.join(_FORMATS[:-1])} or .xml")
+    if date is not None and suffix != ".xml":
+        raise InputError(f"{path}: a date goes only with an Open-PSA model, which ends in .xml")
+    if table not in (None, "all") and suffix in (".json", ".xml"):
+        raise InputError(f"{path}: one table can go only to .csv, .parquet or .xlsx")
+    return suffix
+
+
+def _chosen(result: Result, table: str | None) -> dict[str, Table]:
+    return dict(tables_of(result) if table == "all" else [find_table(result, table)])
+
+
+def _left_out(result: Result, written: dict[str, Table]) -> list[str]:
+    others = [name for name in result.tables if name not in written]
+    if not others:
+        return []
+    listed = ", ".join(others[:_MOST_NAMED]) + (" and more" if others[_MOST_NAMED:] else "")
+    return [
+        f"This format holds one table, here {next(iter(written))}. For the others ({listed}) "
+        "use --table NAME or --table all, or export .xlsx or .json."
+    ]
+
+
+def _write(
+    file: BinaryIO,
+    suffix: str,
+    result: Result,
+    tables: dict[str, Table],
+    date: str | datetime.date | None,
+) -> list[str]:
+    """Write one file, and give any warnings. Each format's library is loaded only if needed."""
+    if suffix == ".csv":
+        from casingmc._results.export_columns import write_csv
+
+        return write_csv(file, next(iter(tables.values())))
+    if suffix == ".json":
+        from casingmc._results.export_json import write_json
+
+        return write_json(file, result)
+    if suffix == ".parquet":
+        from casingmc._results.export_columns import write_parquet
+
+        write_parquet(file, next(iter(tables.values())), result)
+    elif suffix == ".xlsx":
+        from casingmc._results.export_workbook import write_workbook
+
+        cautions = [Block("Warnings", result.warnings)] if result.warnings else []
+        write_workbook(file, tables, [*describe(result), *cautions], result.case)
+    else:
+        from casingmc._barriers.snapshot import open_psa
+
+        file.write(open_psa(result, date).encode())
+    return []
