@@ -181,13 +181,13 @@ def _descend(space: Space, states: Array, starts: Floats) -> Floats:
     moving = np.arange(len(states))
     for _ in range(_MOST_STEPS):
         here, own, each = points[moving], states[moving], np.arange(len(moving))
-        margins, slopes = (part[each, own] for part in space.linearise(here))
+        margins, slopes = (part[each, each] for part in space.linearise(here, own))
         targets = _nearest_on_plane(here, margins, slopes)
         targets *= (FARTHEST / np.maximum(length(targets), FARTHEST))[:, None]
         trials = here[:, None] + _STEP_SHARES[:, None] * (targets - here)[:, None]
-        tried = space.margins(trials.reshape(-1, space.axes)).reshape(*trials.shape[:2], -1)
+        tried = space.margins(trials.reshape(-1, space.axes), own).reshape(*trials.shape[:2], -1)
         price = _PENALTY / np.maximum(length(slopes), _FLAT)
-        costs = length(trials) + price[:, None] * np.maximum(tried[each, :, own], 0)
+        costs = length(trials) + price[:, None] * np.maximum(tried[each, :, each], 0)
         best = costs.argmin(axis=1)
         improved = costs[each, best] < length(here) + price * np.maximum(margins, 0)
         points[moving[improved]] = trials[each, best][improved]

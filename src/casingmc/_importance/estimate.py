@@ -7,12 +7,13 @@ from scipy import special
 
 from casingmc._core.types import Array, Floats
 from casingmc._results.analysis import Tally
+from casingmc._stats.binomial import Z, binomial_interval
 
 if TYPE_CHECKING:
     from casingmc._importance.mixture import Mixture
 
 # The unshifted part of a mixture is about a tenth of it or more.
-_HEAVIEST_WEIGHT = 10.5
+HEAVIEST_WEIGHT = 10.5
 _LEAST_EFFECTIVE_FAILURES = 100
 # The usual limit in particle transport for the relative variance of the estimated variance.
 _MOST_VARIANCE_OF_VARIANCE = 0.1
@@ -42,27 +43,15 @@ def weighted_interval(sums: Any, squares: Any, samples: int) -> tuple[Floats, Fl
     variance = (np.asarray(squares, dtype=float) / samples - mean**2) / samples
     estimate = np.minimum(mean, 1.0)
     with np.errstate(all="ignore"):
-        # Near 1 the weights' own scatter is all the variance, and a binomial has none to match.
         size = np.where(variance > 0, estimate * (1 - estimate) / variance, samples)
-        failed, survived = size * estimate, size * (1 - estimate)
-        # Beta quantiles lose their digits at the sizes that tiny probabilities imply.
-        rare = (estimate < 1e-6) & (estimate > 0)
-        low = np.where(
-            rare,
-            special.gammaincinv(failed, 0.025) / size,
-            special.betaincinv(failed, survived + 1, 0.025),
-        )
-        high = np.where(
-            rare,
-            special.gammaincinv(failed + 1, 0.975) / size,
-            special.betaincinv(failed + 1, survived, 0.975),
-        )
+    low, high = binomial_interval(size * estimate, size)
+    # Near 1 the weights' own scatter is all the variance, and a binomial has none to match.
     likely = (estimate > 0.5) & (np.asarray(squares) != np.asarray(sums))
-    spread = 1.96 * np.sqrt(np.maximum(variance, 0))
+    spread = Z * np.sqrt(np.maximum(variance, 0))
     low = np.where(likely, np.clip(estimate - spread, 0, 1), low)
-    high = np.where(likely | (estimate == 1), np.minimum(estimate + spread, 1), high)
-    unseen = min(-_HEAVIEST_WEIGHT * np.log(0.025) / samples, 1.0)
-    return estimate, np.where(mean > 0, low, 0.0), np.where(mean > 0, high, unseen)
+    high = np.where(likely, np.minimum(estimate + spread, 1), high)
+    unseen = min(HEAVIEST_WEIGHT * binomial_interval(0, samples)[1], 1.0)
+    return estimate, low, np.where(mean > 0, high, unseen)
 
 
 def reliability_index(probability: float) -> float | None:

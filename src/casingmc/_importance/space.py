@@ -9,7 +9,7 @@ from casingmc._results.analysis import MarginModel
 
 # Wide, so that a slope spans kinks and the steps of measured values.
 _SLOPE_STEP = 0.25
-_CELLS_PER_CALL = 1_000_000
+_CELLS_PER_CALL = 2_000_000
 # Stands for a margin that could not be worked out, so that the search turns away from it.
 _NO_MARGIN = 1e6
 
@@ -55,24 +55,33 @@ class Space:
     def values(self, points: Floats) -> Floats:
         """The inputs in SI, (input, point), at points given as (point, axis)."""
         with np.errstate(all="ignore"):
-            return self.model.values(np.ascontiguousarray(points.T[self._axis_of_input]))
+            return self.model.values(self._scores(points))
 
-    def margins(self, points: Floats) -> Floats:
-        """The margins, (point, limit state), at points given as (point, axis)."""
-        margins = np.empty((len(points), self.states))
-        step = max(1, _CELLS_PER_CALL // max(self.states, 1))
+    def margins(self, points: Floats, states: Array | None = None) -> Floats:
+        """The margins (point, limit state) of these limit states, or of all."""
+        states = np.arange(self.states) if states is None else states
+        margins = np.empty((len(states), len(points)))
+        step = max(64, _CELLS_PER_CALL // max(self.states, 1))
         for first in range(0, len(points), step):
             with np.errstate(all="ignore"):
-                part = self.model.margins(self.values(points[first : first + step]))
-            margins[first : first + step] = part.T
-        margins[np.isnan(margins)] = _NO_MARGIN
-        return np.clip(margins, -_NO_MARGIN, _NO_MARGIN, out=margins)
+                margins[:, first : first + step] = self._some(points[first : first + step], states)
+        return np.maximum(np.fmin(margins, _NO_MARGIN, out=margins), -_NO_MARGIN, out=margins).T
 
-    def linearise(self, points: Floats) -> tuple[Floats, Floats]:
+    def linearise(self, points: Floats, states: Array | None = None) -> tuple[Floats, Floats]:
         """The margins (point, limit state) and their slopes (point, limit state, axis)."""
         steps = _SLOPE_STEP * np.eye(self.axes)
         stencil = points[:, None] + np.vstack([np.zeros(self.axes), steps, -steps])
-        margins = self.margins(stencil.reshape(len(points) * (2 * self.axes + 1), self.axes))
-        margins = margins.reshape(len(points), -1, self.states)
-        slopes = (margins[:, 1 : self.axes + 1] - margins[:, self.axes + 1 :]) / (2 * _SLOPE_STEP)
-        return margins[:, 0], slopes.transpose(0, 2, 1)
+        count = 2 * self.axes + 1
+        margins = self.margins(stencil.reshape(len(points) * count, self.axes), states).T
+        margins = margins.reshape(len(margins), len(points), count).transpose(1, 0, 2)
+        rises = margins[..., 1 : self.axes + 1] - margins[..., self.axes + 1 :]
+        return margins[..., 0], rises / (2 * _SLOPE_STEP)
+
+    def _scores(self, points: Floats) -> Floats:
+        return np.ascontiguousarray(points.T)[self._axis_of_input]
+
+    def _some(self, points: Floats, states: Array) -> Array:
+        # A large model may offer a quicker way from scores to a few of its margins.
+        if hasattr(self.model, "margins_at"):
+            return self.model.margins_at(self._scores(points), states)
+        return self.model.margins(self.values(points))[states]

@@ -6,13 +6,16 @@ median of their extremes so far, and a load that may strike does.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 from scipy import special
 
-from casingmc._core.types import Floats, Real
+from casingmc._core.types import Array, Floats, Real
+from casingmc._lanes.graph import Graph
+from casingmc._lanes.machine import evaluate
+from casingmc._lanes.program import Program, link
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.layout import Layout
 from casingmc._lifecycle.model import Check, Model, checks_of
@@ -25,8 +28,9 @@ from casingmc._lifecycle.moment import (
     strike_key,
     wall_factors,
 )
-from casingmc._sampling.draws import GivenDraws, MedianDraws, label_of, values_at_scores
+from casingmc._sampling.draws import Draws, GivenDraws, MedianDraws, label_of, values_at_scores
 from casingmc._sampling.random_input import Input, RandomInput
+from casingmc._sampling.traced import TracedDraws
 
 _MONTHS_TRIED_UNDER_DECLINE = 7
 _LARGEST_MARGIN = 1e3
@@ -55,6 +59,11 @@ def _geometric_mean(factor: Input) -> float:
         return factor
     draws = factor.distribution.at_score(special.ndtri((np.arange(2000) + 0.5) / 2000))
     return float(np.exp(np.log(np.maximum(draws, 1e-3)).mean()))
+
+
+def _sound(shares: Real) -> Array:
+    """A margin that is NaN comes of a non-physical draw, which counts as a failure."""
+    return np.where(np.isnan(shares), -1.0, np.minimum(shares, _LARGEST_MARGIN))
 
 
 @dataclass(frozen=True)
@@ -106,20 +115,62 @@ class LifecycleMargins:
 
     def margins(self, values: Floats) -> Floats:
         layout = self.layout
-        model = Model(self.case, layout, GivenDraws(layout.places, self.inputs, values))
-        by_joint = []
+        shape = values.shape[1], layout.rows
         with np.errstate(all="ignore"):
-            for check, read, extremes in self._moments:
-                margins = (model.least_margin(check, low, high, read) for low, high in extremes)
-                share = np.minimum(
-                    reduce(np.minimum, margins) * model.scale(check), _LARGEST_MARGIN
-                )
-                by_row = np.broadcast_to(
-                    np.where(np.isnan(share), -1.0, share), (values.shape[1], layout.rows)
-                )
-                by_joint.append(layout.least_by_place(by_row).T)
+            by_joint = [
+                layout.least_by_place(np.broadcast_to(_sound(share), shape)).T
+                for share in self._shares(GivenDraws(layout.places, self.inputs, values))
+            ]
         within = [(values[row : row + 1] - limit) / room for _, row, limit, room in self._bounds]
         return np.concatenate(by_joint + within)
+
+    def margins_at(self, scores: Floats, states: Array) -> Array:
+        """Some limit states' margins straight from scores, on the SIMD machine, for the search."""
+        program, place_of_row = self._program, np.array(self.layout.place_of_row)
+        checks, joints = np.divmod(states, place_of_row[-1] + 1)
+        is_check = checks < len(program.outputs)
+        margins = np.empty((len(states), scores.shape[1]), np.float32)
+        if is_check.any():
+            wanted, position = np.unique(joints[is_check], return_inverse=True)
+            rows = np.flatnonzero(np.isin(place_of_row, wanted))
+            part = replace(program, constants=program.constants[rows])
+            by_row = evaluate(part, 0, scores.shape[1], scores)
+            firsts, ends = np.searchsorted(place_of_row[rows], [wanted, wanted + 1])
+            least = by_row[checks[is_check], firsts[position]]
+            for step in range(1, (ends - firsts).max()):
+                further = np.minimum(firsts + step, ends - 1)[position]
+                np.minimum(least, by_row[checks[is_check], further], out=least)
+            margins[is_check] = _sound(least)
+        if not is_check.all():
+            first_bound = len(self.limit_states) - len(self._bounds)
+            margins[~is_check] = self._within_bounds(scores)[states[~is_check] - first_bound]
+        return margins
+
+    def _within_bounds(self, scores: Floats) -> Floats:
+        """Works out only the inputs that have a bound, and those mixed into them."""
+        mixing, entries = self.case.mixing, list(self.drawn.items())
+        rows = {row for _, row, _, _ in self._bounds}
+        rows |= {row for row, (_, (key, _, _)) in enumerate(entries) if key in mixing}
+        order = sorted(rows)
+        values = values_at_scores(dict(entries[row] for row in order), scores[order], mixing)
+        value_of = dict(zip(order, values, strict=True))
+        return np.array([(value_of[row] - limit) / room for _, row, limit, room in self._bounds])
+
+    @cached_property
+    def _program(self) -> Program:
+        graph = Graph(self.layout.rows)
+        places, mixing = self.layout.places, self.case.mixing
+        draws = TracedDraws(graph, 0, places, mixing=mixing, supplied=self.inputs)
+        for share in self._shares(draws):
+            graph.output(share)
+        return link([graph])
+
+    def _shares(self, draws: Draws) -> Iterator[Real]:
+        """Each check's margin in each row, as a share of nominal strength."""
+        model = Model(self.case, self.layout, draws)
+        for check, read, extremes in self._moments:
+            margins = (model.least_margin(check, low, high, read) for low, high in extremes)
+            yield reduce(np.minimum, margins) * model.scale(check)
 
     @cached_property
     def _moments(self) -> list[tuple[Check, set[str], list[tuple[Signals, Signals]]]]:
