@@ -14,20 +14,13 @@ def philox(counter, key):
     return c
 
 
-def xoshiro(state):
-    def rotate(x, k):
-        return (x << k | x >> 32 - k) & MASK
-
-    s = list(state)
+def small_fast_chaotic(state, bits=32, right=9, rotation=21):
+    (a, b, c, counter), mask = state, 2**bits - 1
     while True:
-        yield rotate(s[0] + s[3] & MASK, 7) + s[0] & MASK
-        t = s[1] << 9 & MASK
-        s[2] ^= s[0]
-        s[3] ^= s[1]
-        s[1] ^= s[2]
-        s[0] ^= s[3]
-        s[2] ^= t
-        s[3] = rotate(s[3], 11)
+        word = a + b + counter & mask
+        rotated = c << rotation | c >> bits - rotation
+        a, b, c, counter = b ^ b >> right, 9 * c & mask, rotated + word & mask, counter + 1
+        yield word
 
 
 def addressed(name, seed, number, purpose):
@@ -42,7 +35,7 @@ def history_word(name, seed, history, purpose=0):
 
 def monthly_words(name, seed, history, months):
     words = []
-    for run in range(-(-months // 32)):
-        stream = xoshiro(addressed(name, seed, history, run + 1 << 16))
-        words += [next(stream) for _ in range(32)]
+    for run in range(-(-months // 64)):
+        stream = small_fast_chaotic(addressed(name, seed, history, run + 1 << 16))
+        words += [next(stream) for _ in range(64)]
     return words[:months]

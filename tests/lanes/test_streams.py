@@ -15,8 +15,9 @@ def test_the_plain_generators_give_the_published_words():
     assert plain.philox([0] * 4, [0] * 2) == [0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8]
     ones = plain.philox([plain.MASK] * 4, [plain.MASK] * 2)
     assert ones == [0x408F276D, 0x41C83B0E, 0xA20BC7C6, 0x6D5451FD]
-    stream = plain.xoshiro([1, 2, 3, 4])
-    assert [next(stream) for _ in range(4)] == [641, 1573767, 3222811527, 3517856514]
+    numpys = np.random.SFC64(1)
+    stream = plain.small_fast_chaotic(numpys.state["state"]["state"].tolist(), 64, 11, 24)
+    assert [next(stream) for _ in range(20)] == numpys.random_raw(20).tolist()
 
 
 @pytest.mark.parametrize("first", [0, 37, 2**32 - 50, 2**34 - 50, 10**12 - 200])

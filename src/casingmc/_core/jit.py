@@ -30,6 +30,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(_nrt=False, forceinline=True, **_DEVICE_OPTIONS)(function))
 
 
+def spliced(function: Function) -> Function:
+    """For thin layers above large functions, which Numba would compile again for each layer."""
+    return cast(Function, numba.njit(inline="always", **_DEVICE_OPTIONS)(function))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk where a folder is writable.
 

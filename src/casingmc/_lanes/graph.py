@@ -13,6 +13,7 @@ from casingmc._core.types import Array, Real
 from casingmc._lanes.operations import Op
 
 Node = tuple[int, ...]  # an operation and its operands; for a leaf, its index
+_NUMBERS = (int, float)
 
 
 class Graph:
@@ -24,6 +25,7 @@ class Graph:
         self.constants: list[Any] = []
         self.outputs: list[int] = []
         self.routines: list[int] = []
+        self.ported: set[int] = set()  # the nodes that depend on a port
         self._lanes: dict[Any, Lane] = {}
 
     @property
@@ -43,11 +45,17 @@ class Graph:
 
     def apply(self, op: Op, *operands: Real) -> "Lane":
         """The result of an operation."""
-        return self._node((op, *[self.lift(operand).node for operand in operands]))
+        nodes = [(x if type(x) is Lane else self._constant(Op.FLOAT, x)).node for x in operands]
+        lane = self._node((op, *nodes))
+        if not self.ported.isdisjoint(nodes):
+            self.ported.add(lane.node)
+        return lane
 
     def port(self, index: int) -> "Lane":
         """A value that the kernel provides when it runs a routine."""
-        return self._node((Op.PORT, index))
+        lane = self._node((Op.PORT, index))
+        self.ported.add(lane.node)
+        return lane
 
     def lift(self, value: Real) -> "Lane":
         """A lane value from a float, or from an array with one float per row."""
@@ -74,7 +82,8 @@ class Graph:
     def _leaf(self, kind: Op, key: object, value: object) -> "Lane":
         lane = self._lanes.get((kind, key, None))
         if lane is None:
-            lane = self._lanes[kind, key, None] = self._node((kind, len(self.constants)))
+            lane = self._lanes[kind, key, None] = Lane(self, len(self.nodes))
+            self.nodes.append((kind, len(self.constants)))
             self.constants.append(value)
         return lane
 
@@ -87,17 +96,24 @@ class Graph:
 
 
 def _is(value: Real, number: float) -> bool:
-    return isinstance(value, int | float) and value == number
+    return isinstance(value, _NUMBERS) and value == number
 
 
 def _graph_of(*values: Real) -> Graph:
-    return next(value.graph for value in values if isinstance(value, Lane | Comparison))
+    for value in values:
+        if isinstance(value, _Traced):
+            return value.graph
+    raise TypeError("no traced value")
 
 
 def _factors(value: Real) -> tuple["Lane", "Lane"] | None:
     if type(value) is Lane and (node := value.graph.nodes[value.node])[0] is Op.MULTIPLY:
         return Lane(value.graph, node[1]), Lane(value.graph, node[2])
     return None
+
+
+def _is_ported(value: Real) -> bool:
+    return type(value) is Lane and value.node in value.graph.ported
 
 
 def _add(a: Real, b: Real) -> Real:
@@ -122,11 +138,17 @@ def _subtract(a: Real, b: Real) -> Real:
 def _multiply(a: Real, b: Real) -> Real:
     if _is(a, 1) or _is(b, 1):
         return b if _is(a, 1) else a
+    # a (x p) becomes (a x) p, so that only one product is left to do for each value of a port.
+    for product, other in ((a, b), (b, a)):
+        if _is_ported(product) and not _is_ported(other) and (factors := _factors(product)):
+            steady, ported = sorted(factors, key=_is_ported)
+            if not _is_ported(steady):
+                return product.graph.apply(Op.MULTIPLY, _multiply(other, steady), ported)
     return _graph_of(a, b).apply(Op.MULTIPLY, a, b)
 
 
 def _divide(a: Real, b: Real) -> Real:
-    if type(b) is not Lane and np.all(b != 0):
+    if type(b) is not Lane and (b.all() if isinstance(b, np.ndarray) else b != 0):
         return _multiply(a, 1 / b)
     return _graph_of(a, b).apply(Op.DIVIDE, a, b)
 
@@ -154,7 +176,8 @@ def _plain(op: Op) -> Callable[..., Real]:
 
 
 class _Traced:
-    __slots__ = ()
+    __slots__ = ("graph",)
+    graph: Graph
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, __: Any) -> Real:
         return _where(*arguments) if function is np.where else NotImplemented
@@ -199,7 +222,7 @@ def _reflected(function: Callable[..., Real]) -> Callable[..., Real]:
 class Lane(_Traced):
     """A float32 that each history has its own value of."""
 
-    __slots__ = ("graph", "node")
+    __slots__ = ("node",)
 
     def __init__(self, graph: Graph, node: int) -> None:
         self.graph, self.node = graph, node

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from casingmc._core.jit import inlined, kernel, lean
+from casingmc._core.jit import inlined, kernel, lean, spliced
 from casingmc._core.types import Array
 from casingmc._lanes import vector as v
 from casingmc._lanes.elementary import exp, greatest, interpolate, least, log
@@ -91,16 +91,17 @@ def vectors_in_block(machine: Machine, start: int, stop: int) -> int:
 @inlined
 def read(machine: Machine, register: int, index: int) -> Vector:
     """One vector of a register."""
-    return v.load(machine.registers[register, 0] + index * machine.registers[register, 1])
+    row = np.uint64(register)  # unsigned, so that Numba does not test for an index from the end
+    return v.load(machine.registers[row, 0] + index * machine.registers[row, 1])
 
 
-@inlined
+@spliced
 def run_shared(machine: Machine, start: int, vectors: int) -> None:
     """Begin the block at history `start`."""
     run_tape(machine, machine.registers, np.int64(SHARED_TAPE), start, vectors)
 
 
-@inlined
+@spliced
 def run_row(machine: Machine, row: int, start: int, vectors: int) -> None:
     """Compute a row's outputs for the block."""
     for column in range(machine.varying):

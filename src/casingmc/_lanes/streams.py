@@ -12,7 +12,7 @@ from casingmc._lanes.vector import VECTOR_BYTES, WIDTH, Vector
 # One Philox call serves four vectors, so blocks start and end at multiples of this.
 HISTORIES_PER_CALL = 4 * WIDTH
 # A monthly stream starts afresh this often, so that any month is near a known state.
-MONTHS_PER_STREAM = 32
+MONTHS_PER_STREAM = 64
 
 _SIGN = 0x80000000
 _FINER_BITS = 0x80000000
@@ -93,12 +93,10 @@ def draw_normals(out: int, vectors: int, stream: Stream, first: int, spare: int)
 
 @inlined
 def next_word(state: State) -> tuple[Vector, State]:
-    """One step of xoshiro128++ (Blackman and Vigna 2021)."""
-    s0, s1, s2, s3 = state
-    total = s0 + s3
-    word = ((total << 7) | (total >> 25)) + s0
-    s2, s3 = s2 ^ s0, s3 ^ s1
-    return word, (s0 ^ s3, s1 ^ s2, s2 ^ (s1 << 9), (s3 << 11) | (s3 >> 21))
+    """One step of Doty-Humphrey's sfc32, whose 64-bit form NumPy ships as SFC64."""
+    a, b, c, counter = state
+    word = a + b + counter
+    return word, (b ^ (b >> 9), c + (c << 3), ((c << 21) | (c >> 11)) + word, counter + 1)
 
 
 @inlined

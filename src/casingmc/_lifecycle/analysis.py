@@ -1,7 +1,7 @@
 """The lifecycle analysis, as the studies see it."""
 
 from casingmc._lifecycle.consistency import validate_case
-from casingmc._lifecycle.job import SampledLifecycle, plan
+from casingmc._lifecycle.job import SampledLifecycle, batch_size, plan
 from casingmc._lifecycle.records import records
 from casingmc._results.analysis import Analysis
 from casingmc._wear.survey import inline_survey
@@ -9,6 +9,7 @@ from casingmc._wear.survey import inline_survey
 ANALYSIS = Analysis(
     validate=validate_case,
     plan=plan,
+    batch=batch_size,
     inline=lambda document, _: inline_survey(document),
     estimate=lambda summary: (summary["failure_probability"], *summary["interval"]),
     sampled=SampledLifecycle,

@@ -125,9 +125,9 @@ def _check_survey(case: LifecycleCase, survey: StringSurvey) -> None:
     if shoe.bottom > last + _DEPTH_ROUNDING:
         problem = f"{shoe.bottom:g} m is past the survey's last station, at {last:g} m"
         raise KeyedError(f"section.{shoe.name}.bottom", problem)
-    if typical(case.well.wellhead_depth) < survey.path.tvd[0] - _DEPTH_ROUNDING:
+    if typical(case.well.wellhead_depth) < survey.path.first_tvd - _DEPTH_ROUNDING:
         raise KeyedError(
-            "well.wellhead_depth", f"it is above the survey's start, at {survey.path.tvd[0]:g} m"
+            "well.wellhead_depth", f"it is above the survey's start, at {survey.path.first_tvd:g} m"
         )
 
 

@@ -23,6 +23,8 @@ from casingmc._sampling.draws import MedianDraws
 METHODS = ("wsd", "lsd")
 # Beyond this a factor means that the load is as good as absent.
 _LARGEST_FACTOR = 1e4
+# These take their typical values in a case that gives none.
+_IMPERFECTIONS = ("ovality", "eccentricity", "residual_stress")
 
 
 def _thinnest(state: Callable[[Member], State]) -> Callable[[Member], State]:
@@ -92,7 +94,7 @@ def check_design(case: LifecycleCase, layout: Layout) -> DesignCheck:
     def nominal(key: str) -> Real:
         if key not in properties:
             properties[key] = model.pipe(key) if key == "dogleg" else layout.nominal(key)
-            if key in MILL_SCATTER:
+            if key in _IMPERFECTIONS:
                 properties[key] = np.where(
                     np.isnan(properties[key]), MILL_SCATTER[key].mean, properties[key]
                 )

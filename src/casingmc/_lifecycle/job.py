@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from casingmc._core.types import Array, Floats
+from casingmc._importance.estimate import summarise, weight_tally
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.layout import Layout
 from casingmc._lifecycle.margins import LifecycleMargins
@@ -25,9 +26,15 @@ if TYPE_CHECKING:
     from casingmc._importance.mixture import Mixture
 
 # These keep a job's table of constants, and a chunk's scores, to a few megabytes.
+_MOST_POINTS_PER_JOB = 256
 _MOST_ROWS_PER_JOB = 4096
 _MOST_SCORES_PER_CHUNK = 2**19
 _MIXTURE_STREAM = "importance component"
+
+
+def batch_size(case: LifecycleCase) -> int:
+    """How many cases like this one are worth planning at once."""
+    return min(_MOST_POINTS_PER_JOB, max(1, _MOST_ROWS_PER_JOB // Layout(case).rows))
 
 
 def plan(cases: Sequence[LifecycleCase]) -> list[Job]:
@@ -112,8 +119,6 @@ class ImportanceJob:
         )
 
     def tally(self, first: int, count: int) -> Tally:
-        from casingmc._importance.estimate import weight_tally
-
         outcomes, _, weights = self.run(first, count)
         failed = outcomes.month[0] > 0
         tally = weight_tally(weights, failed) | {
@@ -131,8 +136,6 @@ class ImportanceJob:
         return tally
 
     def finish(self, tally: Tally, samples: int) -> list[Result]:
-        from casingmc._importance.estimate import summarise
-
         (result,) = lifecycle_results([self.model.layout], tally, samples)
         result.summary["importance"], warnings = summarise(self.mixture, tally, samples)
         return [with_warnings(result, warnings)]

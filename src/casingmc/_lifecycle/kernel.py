@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from casingmc._core.jit import inlined, kernel, lean
+from casingmc._core.jit import inlined, kernel, lean, spliced
 from casingmc._core.types import Array
 from casingmc._lanes import vector as v
 from casingmc._lanes.machine import (
@@ -23,6 +23,7 @@ from casingmc._lanes.machine import (
 )
 from casingmc._lanes.monthly import HIGHEST, LOWEST
 from casingmc._lanes.program import FIRST_ROUTINE
+from casingmc._lanes.reference import by_reference
 from casingmc._lanes.vector import VECTOR_BYTES, WIDTH, Vector
 from casingmc._lifecycle.signals import (
     address_of,
@@ -46,6 +47,20 @@ def run_lifecycles(
     machine: Machine, schedule: Schedule, work: Workspace, first: int, stop: int, out: Outcomes
 ) -> None:
     """Run lifecycles `first` to `stop - 1` of every point, and add their failures to `out`."""
+    _run(
+        by_reference(machine),
+        by_reference(schedule),
+        by_reference(work),
+        first,
+        stop,
+        by_reference(out),
+    )
+
+
+@spliced
+def _run(
+    machine: Machine, schedule: Schedule, work: Workspace, first: int, stop: int, out: Outcomes
+) -> None:
     for start in range(block_start(first), stop, machine.block):
         vectors = vectors_in_block(machine, start, stop)
         run_shared(machine, start, vectors)
@@ -62,7 +77,7 @@ def run_lifecycles(
             _tally(schedule, work, out, point, failed, (first - start, stop - start))
 
 
-@inlined
+@spliced
 def _check_row(
     machine: Machine, schedule: Schedule, work: Workspace, at: Position, failed: int
 ) -> int:
@@ -89,7 +104,7 @@ def _check_row(
     return failed
 
 
-@inlined
+@spliced
 def _search(
     machine: Machine, schedule: Schedule, work: Workspace, at: Position, check: int, failed: int
 ) -> int:

@@ -4,7 +4,7 @@ A single pipe is one row, and its per-row values are plain floats.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -35,6 +35,7 @@ class Layout:
     """Made from a case whose pipes are complete."""
 
     case: LifecycleCase
+    _nominals: dict[str, Real] = field(default_factory=dict, compare=False)
 
     @cached_property
     def joint_edges(self) -> Array:
@@ -131,7 +132,7 @@ class Layout:
 
     def least_by_place(self, by_row: Array) -> Array:
         """The least value in each joint, along the last axis, of those that are not NaN."""
-        return np.fmin.reduceat(by_row, self._first_rows, axis=-1)
+        return np.fmin.reduceat(by_row, self._first_rows, axis=-1) if self.rows > 1 else by_row
 
     @cached_property
     def _first_rows(self) -> Array:
@@ -145,7 +146,9 @@ class Layout:
 
     def nominal(self, key: str) -> Real:
         """A dimension or specified strength of the pipe as ordered, or else the input's median."""
-        return self.by_row([_nominal(pipe, key) for pipe in self.case.pipes])
+        if key not in self._nominals:
+            self._nominals[key] = self.by_row([_nominal(pipe, key) for pipe in self.case.pipes])
+        return self._nominals[key]
 
     @cached_property
     def outer_area(self) -> Real:

@@ -67,6 +67,7 @@ class Model:
         self.case, self.layout, self.draws = case, layout, draws
         self.checks = checks_of(case)
         self._properties: dict[str, Real] = {}
+        self._loadings: dict[tuple[object, ...], Loading] = {}
         draws.require_positive(self.pipe("outer_diameter") - 2 * self.pipe("wall"))
         for keys in case.well.depth_order():
             given = [getattr(case.well, key) for key in keys]
@@ -108,15 +109,19 @@ class Model:
         return wall
 
     def loading(self, load: str, moment: Moment) -> Loading:
-        """What a load does at a moment."""
-        return Loading(self.case, self.layout, self.draws, moment, load)
+        """What a load does at a moment. Moments that differ only in the wall share one."""
+        own = {name: value for name, value in moment.items() if not _thins_wall(name)}
+        key = (load, *map(id, own.values()))
+        if key not in self._loadings:
+            self._loadings[key] = Loading(self.case, self.layout, self.draws, Moment(own), load)
+        return self._loadings[key]
 
     def state(self, check: Check, moment: Moment) -> State:
         """Strength and demand. The demand is NaN where the load does not act."""
         if check.load is None:
             return self.wall(moment), 0.0
         loading = self.loading(check.load, moment)
-        capacity, demand = self._state(check, loading, 1.0)
+        capacity, demand = self._state(check, loading, self.wall(moment), screening=False)
         return capacity, _where_acting(loading, demand, np.nan)
 
     def margin(self, check: Check, moment: Moment, allowance: float = 1.0) -> Real:
@@ -124,11 +129,13 @@ class Model:
         if check.load is None:
             return self.wall(moment, allowance) - _LEAST_WALL
         loading = self.loading(check.load, moment)
-        capacity, demand = self._state(check, loading, allowance)
+        capacity, demand = self._state(check, loading, self.wall(moment, allowance), allowance < 1)
         margin = capacity - demand
         for condition in loading.conditions:
             margin = np.where(condition > 0, margin, np.nan)
-        return _where_acting(loading, margin, NO_LOAD)
+        margin = _where_acting(loading, margin, NO_LOAD)
+        moment.read |= loading.moment.read
+        return margin
 
     def screen(
         self, check: Check, low: dict[str, Real], high: dict[str, Real], read: Collection[str]
@@ -171,18 +178,20 @@ class Model:
             return 1 / self.layout.nominal(f"connection.{check.formula}")
         return 1 / (steel if check.mode == "triaxial" else wall)
 
-    def _state(self, check: Check, loading: Loading, allowance: float) -> State:
-        wall, start = self.wall(loading.moment, allowance), self.starting_wall
+    def _state(self, check: Check, loading: Loading, wall: Real, screening: bool) -> State:
+        start = self.starting_wall
         if self.checks[-1].mode == PERFORATION:
             wall = np.maximum(wall, _LEAST_WALL)
         member = Member(
-            loading, self.pipe, wall, lambda: start if allowance < 1 else np.minimum(wall, start)
+            loading, self.pipe, wall, lambda: start if screening else np.minimum(wall, start)
         )
         capacity, demand = FORMULAS[check.mode, check.formula].state(member)
         if check.mode in ("burst", "collapse"):
             key = f"strength.{check.mode}_model_error"
             capacity = self.draws.value(key, self.case.strength.error(check.mode)) * capacity
-        return capacity * (allowance if check.mode in ("triaxial", "connection") else 1.0), demand
+        if screening and check.mode in ("triaxial", "connection"):
+            capacity = capacity * _SCREEN_ALLOWANCE
+        return capacity, demand
 
     def _loss(self, name: str, table: WallLoss, years: Real) -> Real:
         loss = table.loss(
@@ -195,12 +204,14 @@ class Model:
         )
 
 
+def _thins_wall(signal: str) -> bool:
+    return signal == PRODUCT or signal.startswith("degradation.")
+
+
 def _two_sided(check: Check, signals: Collection[str], read: Collection[str]) -> list[str]:
     """The signals of which either extreme may be the worst."""
-    one_sided = (PRODUCT, strike_key(str(check.load)))
-    return [
-        s for s in signals if s in read and s not in one_sided and not s.startswith("degradation.")
-    ]
+    strike = strike_key(str(check.load))
+    return [s for s in signals if s in read and s != strike and not _thins_wall(s)]
 
 
 def _where_acting(loading: Loading, value: Real, otherwise: float) -> Real:

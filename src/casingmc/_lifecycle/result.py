@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from casingmc._core.types import Array
+from casingmc._importance.estimate import HEAVIEST_WEIGHT, weighted_interval
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.design_check import METHODS, check_design
 from casingmc._lifecycle.layout import Layout
@@ -46,7 +47,7 @@ def lifecycle_results(layouts: Sequence[Layout], tally: Tally, samples: int) -> 
     """One result per case of a job."""
     squares = tally.get("by_month_squares")
     sums = tally["by_month"] if squares is None else tally["by_month_weights"]
-    lives = monthly_life(sums, samples, squares=squares)
+    lives = monthly_life(sums, samples, squares=squares, largest_weight=HEAVIEST_WEIGHT)
     # The cases of one job have the same checks, at the same places.
     spread = _Spread(layouts[0].case)
     by_place = {k: spread.summed(v) for k, v in tally.items() if k.startswith("by_place")}
@@ -90,8 +91,6 @@ def _shares(by_place: Tally, samples: int) -> tuple[Array, ...]:
     if "by_place_weights" not in by_place:
         counts = by_place["by_place"]
         return counts / samples, counts.sum(1) / samples, *binomial_interval(counts.sum(1), samples)
-    from casingmc._importance.estimate import weighted_interval
-
     weights, squares = by_place["by_place_weights"], by_place["by_place_squares"]
     return weights / samples, *weighted_interval(weights.sum(1), squares.sum(1), samples)
 

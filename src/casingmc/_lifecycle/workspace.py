@@ -1,6 +1,6 @@
 """The plain records that the lifecycle kernel works on.
 
-A *check* is one load against one limit state. A *window* is a run of at most 32 months within one
+A *check* is one load against one limit state. A *window* is a run of at most 64 months within one
 phase. A *signal* is a value that changes by the month: first the product of the wall factors, then
 each monthly draw, then each clock. Signal s has two ports. In a scan, port 2s is its value month by
 month; in a screen, ports 2s and 2s + 1 are its least and greatest value over a span of months.

@@ -51,12 +51,14 @@ class Draws(ABC):
         """The value of an input that is the same entry of the case in every row."""
         if not isinstance(given, RandomInput):
             return given
+        if (key,) in self._values:
+            return self._values[key,]
         rows = len(self.places.get(given.per, "-"))
         return self.by_row([key] * rows, [given] * rows)
 
     def by_row(self, keys: Sequence[str], given: Sequence[Input]) -> Real:
         """The value of an input of which each row names its own entry of the case."""
-        if not any(isinstance(one, RandomInput) for one in given):
+        if RandomInput not in map(type, given):
             return given[0] if len(set(given)) == 1 else np.array(given)
         labels = tuple(
             self._label(*entry) for entry in zip(keys, given, range(len(keys)), strict=True)

@@ -37,8 +37,8 @@ def _by_row(values: Sequence[Any]) -> Any:
 
 def traced_stream(graph: Graph, names: Sequence[str], seed: int) -> list[Lane]:
     """The address of one named stream, or of one per row."""
-    words = zip(*(stream_words(name, seed) for name in names), strict=True)
-    return [graph.word(_by_row(word)) for word in words]
+    words = [stream_words(name, seed) for name in names]
+    return [graph.word(word) for word in (words[0] if len(names) == 1 else np.array(words).T)]
 
 
 class TracedDraws(Draws):
@@ -68,6 +68,10 @@ class TracedDraws(Draws):
         return label_of(key, place) + ("\nredrawn" if key in self._redrawn else "")
 
     def _draw(self, labels: Sequence[str], given: Sequence[Input]) -> Real:
+        if len(labels) == 1:  # the usual case, and a sweep traces it at every point
+            key, place, one = self.drawn[labels[0]]
+            transform = _TRANSFORMS.get(type(one.distribution), _tabulated)
+            return transform(self.graph, self._score([(key, place)]), [one.distribution])
         random = [isinstance(one, RandomInput) for one in given]
         # A row with a constant borrows another row's draw, and then ignores it.
         lender = labels[random.index(True)]
@@ -92,6 +96,8 @@ class TracedDraws(Draws):
         return np.where(np.array(random), value, np.array(constants))
 
     def _score(self, addresses: list[tuple[str, str]]) -> Real:
+        if not self._mixing:
+            return self._independent(addresses)
         terms = [self._mixing.get(key, ((key, 1.0),)) for key, _ in addresses]
         score: Real = 0.0
         for index in range(max(map(len, terms))):
