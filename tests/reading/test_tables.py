@@ -50,8 +50,10 @@ def workbook(folder, **sheets):
         "| md in m | inc |\n|---|---|\n| 0 | 0 |\n| 950.5 | 1.5 |\n| 1200.25 | 30 |\n",
         '"md (m)", "inc"\n"0","0"\n"950.5","1.5"\n"1,200.25","3e1"\n',
         "md,inc\n0 m,0°\n950.5m,1.5°\n1200.25 metres,30°\n",
+        "```csv\nmd (m),inc\n-,-\n0,0\n950.5,1.5\n1200.25,30\n```\n",
         "# MD (m) INC\n0 0\n950.5 1.5\n1200.25 30\n",
-        "Well 7\n\nMeasured Depth   Inc    DLS\n           (m)   (deg)\n--------------   ---   ----\n"
+        "Well 7\n\nMeasured Depth   Inc    DLS\n           (m)   (deg)\n"
+        "--------------   ---   ----\n"
         "             0     0\n         950.5   1.5   0.05\n       1200.25    30   3.42\n"
         "End of report\n",
         'Well A, 9 5/8" casing\n,,\n,md (m),inc\n,0,0\n\n# a "remark\n,950.5,1.5\n'
@@ -80,6 +82,7 @@ def test_a_table_as_people_save_it_gives_the_clean_values(saved, text):
         ("md,inc\nabc,def\n4,5\n", "row 2, column 'md'"),
         ("md,inc\n1,2\nabc,3\n", "row 3, column 'md'"),
         ("md,inc\n1,2\n#N/A,3\n4,5\n", "row 3, column 'md'"),
+        ("md,inc\n1,2\n-,-\n3,4\n", "row 3, column 'md'"),
         ("md,inc\n1,2\n3\n", "row 3, column 'inc': the cell is empty"),
         ("md,inc\n1,2\n3;4\n", "row 3, column 'md'"),
         ("md,inc\n1,2\n3,nan\n", "row 3, column 'inc'"),

@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from casingmc import InputError
+from casingmc._inputs.document import read_document
+from casingmc._inputs.tables import Column, read_table
 from casingmc._inputs.text import decode, read_bytes, read_text
 
 TEXT = "Åsgard 3°/30 m – “A”\nsecond line\n"
@@ -18,6 +20,24 @@ UNICODE = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
 )
 def test_every_encoding_and_line_end_gives_the_same_text(mark, encoding, line_end):
     assert decode((mark + TEXT.replace("\n", line_end)).encode(encoding), "f") == TEXT
+
+
+def test_windows_letters_pasted_into_utf8_are_read():
+    assert decode("Åsgård ".encode() + "3°".encode("cp1252"), "f") == "Åsgård 3°"
+
+
+@pytest.mark.parametrize(("word", "encoding"), [("Скважина", "cp1251"), ("套管磨损", "gbk")])
+def test_another_code_page_is_named_where_it_matters(tmp_path, word, encoding):
+    path = tmp_path / "f"
+    path.write_text(f"{word}\ntime\n1\n", encoding)
+    assert "save it as UTF-8" in read_table(path, [Column("time")]).warnings[0]
+    path.write_text(f"format = 1  # {word}", encoding)
+    assert read_document(path).tables == {"format": 1}
+    path.write_text(f'title = "{word}"', encoding)
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read_document(path)
+    path.write_text(f'title = "{word}"', "utf-8")
+    assert read_document(path).tables == {"title": word}
 
 
 def test_the_dos_end_of_file_is_dropped():

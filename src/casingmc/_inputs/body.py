@@ -10,7 +10,7 @@ from casingmc._inputs.dates import date_readings, stated_order
 from casingmc._inputs.headers import COMMENT, Column, Header, bare_unit, starts_as_number
 from casingmc._inputs.sheets import Row, Sheet
 
-_RULE = re.compile(r"[-=_*+:~ |]*[-=_*~]{3}[-=_*+:~ |]{0,999}")
+_RULE = re.compile(r"[-=_*+:~` |]+")
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|mean|average|count|min|max)\W*", re.IGNORECASE)
 
 
@@ -77,8 +77,9 @@ class Body:
 
     def _is_layout(self, row: Row) -> bool:
         """Whether the row is a ruled line, a repeat of the header, or the units."""
-        if all(_RULE.fullmatch(cell[:999]) for cell in row.cells if cell):
-            return True
+        if all(_RULE.fullmatch(cell) for cell in row.cells if cell):
+            # Lone dashes below the header say "no unit"; further down they are missing values.
+            return not self.rows or max(map(len, row.cells)) > 2
         if row.cells in (self.header.row.cells, self.unit_row.cells):
             return True
         placed = self._aligned(row)
@@ -119,7 +120,7 @@ class Body:
         worded = re.search(r"[^\W\d]{3}", label) is not None and not _is_value(label)
         if worded and (label.endswith(":") or self._is_ragged(row)):
             return position in self._wanted or not self._is_all_values(row)
-        if self._has_value(row) or not (worded or _RULE.match(label[:999])):
+        if self._has_value(row) or not worded:
             return False
         return " " in label or not all(map(row.cell, self._required))
 

@@ -18,6 +18,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([., '_])\d{3}(?:\1\d{3})*|(?:,\d\d)
 _OTHER_UNITS = re.compile(r"cycles?|miles?|starts|runs|us ?ft|ft ?us|degs|º|wks?|mths?", re.I)
 _LOOKALIKES = {0x2212: "-", 0x2013: "-", 0x2019: "'", ord("º"): "°"}
 _LONGEST_NUMBER = 100
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 def squeezed(text: str) -> str:
@@ -58,6 +59,14 @@ def split_number(text: str) -> tuple[str, str] | None:
     return match[1], match[2] or ""
 
 
+def plain_number(text: str) -> float | None:
+    """The value of a cell that leaves no doubt, as nearly every cell does."""
+    plain = len(text) <= _LONGEST_NUMBER and _PLAIN.fullmatch(pointed := text.replace(",", "."))
+    if plain and not reads_either_way(text) and math.isfinite(value := float(pointed)):
+        return value
+    return None
+
+
 def reads_either_way(digits: str) -> bool:
     """Whether the one mark could be for decimals or for thousands, as in 1,234."""
     return _EITHER_WAY.fullmatch(digits) is not None
@@ -67,6 +76,8 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove to be in use."""
     marks = set()
     for cell in cells:
+        if any(cell.count(mark) == 1 and _OTHER_MARK[mark] not in cell for mark in marks):
+            continue  # it can only prove the same again
         parts = split_number(cell) if "," in cell or "." in cell else None
         if parts and not isinstance(cell, Exact):
             readable = [mark for mark in ".," if to_float(parts[0], mark) is not None]

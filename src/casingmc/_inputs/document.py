@@ -13,10 +13,11 @@ import numpy as np
 from casingmc._core.errors import InputError, suggestion
 from casingmc._core.types import FilePath
 from casingmc._inputs.examples import example_path, examples
-from casingmc._inputs.text import read_text
+from casingmc._inputs.text import code_page_doubt, decode, read_bytes
 
 Tables = dict[str, Any]
 _SHIPPED_PREFIX = "example:"
+_MOST_BYTES = 16 * 2**20
 _DEEPEST = 20
 _LONGEST_KEY = 500
 # What a word processor or a web page puts in place of plain quotes and spaces.
@@ -66,7 +67,13 @@ def read_document(source: FilePath) -> Document:
         elif not _exists(path):
             hint = "" if path.suffix else f", nor a shipped case; {suggestion(path.name, shipped)}"
             raise InputError(f"{source}: no such file{hint}")
-    return parse_document(read_text(path), str(source), path.parent)
+    data = read_bytes(path, _MOST_BYTES)
+    text = decode(data, str(source))
+    doubt = code_page_doubt(data, str(source))
+    if doubt and not re.sub("#.*", "", text).isascii():  # garbled comments do no harm
+        raise InputError(doubt)
+    unfenced = re.sub(r"\A\s*```\w*$|^```\s*\Z", "", text, flags=re.MULTILINE)
+    return parse_document(unfenced, str(source), path.parent)
 
 
 def parse_document(text: str, origin: str, folder: Path = Path()) -> Document:

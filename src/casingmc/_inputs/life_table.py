@@ -1,6 +1,7 @@
 """A user's life data: when each unit failed, or was last seen working."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -176,7 +177,8 @@ def _causes(table: DataTable, failed: Array) -> Array:
     causes = []
     for index, text in enumerate(table.texts("cause")):
         name = " ".join(text[:200].split()) or "unknown"
-        causes.append(spellings.setdefault(name.casefold(), name) if failed[index] else "")
+        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        causes.append(spellings.setdefault(key, name) if failed[index] else "")
         if len(spellings) > MOST_CAUSES:
             raise table.error(index, "cause", f"this is past the limit of {MOST_CAUSES} causes")
     return np.array(causes, dtype=object)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from casingmc._core.errors import InputError, suggestion
-from casingmc._inputs.text import decode, read_bytes
+from casingmc._inputs.text import code_page_doubt, decode, read_bytes
 
 MOST_ROWS = 1_100_000
 MOST_CELLS = 30_000_000
@@ -53,6 +53,7 @@ class Sheet:
     content: str | list[Row]
     delimiter: str = ""
     name: str = ""
+    doubt: str | None = None
 
     def rows(self, most: int | None = None) -> list[Row]:
         """The first `most` rows as far as they can be split, or else every row."""
@@ -83,10 +84,10 @@ def read_sheets(path: Path) -> list[Sheet]:
     data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(data, str(path), wanted)
-    text = decode(data, str(path))
+    text, doubt = decode(data, str(path)), code_page_doubt(data, str(path))
     if stated := re.match(r'"?sep=([^\w\n"])"?[,;\t]*(?=\n)', text, re.IGNORECASE):
-        return [Sheet(str(path), text[stated.end() :], stated[1])]
-    return [Sheet(str(path), text, delimiter) for delimiter in _DELIMITERS]
+        return [Sheet(str(path), text[stated.end() :], stated[1], doubt=doubt)]
+    return [Sheet(str(path), text, delimiter, doubt=doubt) for delimiter in _DELIMITERS]
 
 
 def cell_text(value: object) -> str:
@@ -107,7 +108,7 @@ def _trimmed(cell: str) -> str:
     if not cell.isascii():
         cell = re.sub("[\u200b-\u200f\u2060]", "", cell).strip()
         cell = re.sub("[\xa0\u2009\u202f]", " ", cell)
-    if cell[:1] in "='":  # how spreadsheets are told to keep text as it is
+    if cell.startswith(("=", "'")):  # how spreadsheets are told to keep text as it is
         kept = re.fullmatch("=\"(.*)\"|'(.*)'|'([-+\\d].*)", cell)
         return kept[kept.lastindex or 0] if kept else cell
     return cell

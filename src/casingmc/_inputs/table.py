@@ -81,7 +81,9 @@ class DataTable:
         for index, text in enumerate(texts):
             key = (type(text), text)
             if key not in known:
-                if blank is not None and text.lower() in _NO_VALUE:
+                if (value := cells.plain_number(text)) is not None:
+                    known[key] = value
+                elif blank is not None and text.lower() in _NO_VALUE:
                     known[key] = blank
                 else:
                     known[key], unit = self._number(index, name, text, marks, whole)

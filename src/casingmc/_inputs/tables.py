@@ -101,6 +101,7 @@ def _first_table(
         if body.rows or (may_be_empty and passed == len(found)):
             table = DataTable(body)
             table.warnings += _repeated_columns(body) + _skipped_rows(body)
+            table.warnings += [f"{body.sheet.doubt}."] if body.sheet.doubt else []
             if others := [repr(sheet.name) for sheet, _ in found[passed:]]:
                 table.warnings.append(
                     f"{table.origin} was read, but such a table is also in {', '.join(others)}; "

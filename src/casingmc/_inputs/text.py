@@ -32,6 +32,7 @@ _SIGNATURES = {
     b"PAR1\x15": "a Parquet file",
     b"{\\rtf": "a rich-text file",
 }
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
@@ -71,7 +72,7 @@ def decode(data: bytes, origin: str) -> str:
                 f"{origin}: the file starts as {encoding.upper()} text, but is damaged at byte "
                 f"{error.start:,}; save it again as UTF-8"
             ) from None
-        text = data.decode("cp1252", errors="replace")
+        text = _western(data)
     # Joined files repeat the mark, and DOS programs end with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     text = re.sub("\r\r?\n|[\r\x0c\x85]", "\n", text)
@@ -79,6 +80,33 @@ def decode(data: bytes, origin: str) -> str:
         line = text.count("\n", 0, found.start()) + 1
         raise InputError(f"{origin}: line {line} holds binary data; plain text is wanted")
     return text
+
+
+def code_page_doubt(data: bytes, origin: str) -> str | None:
+    """A message if the text is in some other code page, which nothing in a file can identify."""
+    if _unicode_encoding(data) or _is_mostly_utf8(data.decode("utf-8", "surrogateescape")):
+        return None
+    # Western text seldom has four accented letters in a row; other scripts do little else.
+    if not re.search(rb"[\x80-\xff]{4}", data):
+        return None
+    return (
+        f"{origin}: the text is neither Unicode nor in the Western Windows code page, so its "
+        "names come out garbled; save it as UTF-8"
+    )
+
+
+def _is_mostly_utf8(escaped: str) -> bool:
+    strays = len(_STRAY_BYTE.findall(escaped))
+    return len(escaped) - len(escaped.encode("ascii", "ignore")) >= 2 * strays
+
+
+def _western(data: bytes) -> str:
+    """Code page 1252, or UTF-8 into which some bytes of it were pasted."""
+    escaped = data.decode("utf-8", "surrogateescape")
+    if not _is_mostly_utf8(escaped):
+        return data.decode("cp1252", "replace")
+    letters = bytes(range(128, 256)).decode("cp1252", "replace")
+    return escaped.translate(dict(enumerate(letters, 0xDC80)))
 
 
 def _unicode_encoding(data: bytes) -> str | None:
