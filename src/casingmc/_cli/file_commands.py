@@ -53,6 +53,9 @@ def report(
         str | None, flag("--output", "FILE", "The page (.html), or a figure (.png or .svg).")
     ] = None,
     units: Annotated[str, flag("--units", "SYSTEM", "field (the default) or si.")] = "field",
+    target: Annotated[
+        str | None, flag("--target", "PROBABILITY", "The level to mark on a sweep's figures.")
+    ] = None,
     figure: Annotated[
         str | None, flag("--figure", "NAME", "Which figure to save, or all. By default, the first.")
     ] = None,
@@ -62,12 +65,15 @@ def report(
     """Write a result as one HTML page, or save its figures."""
     if output is not None:
         with waiting():
-            written = casingmc.report(result, output, units=units, figure=figure, force=force)
+            written = casingmc.report(
+                result, output, units=units, target=target, figure=figure, force=force
+            )
         answer(written, as_json)
         return
     if as_json or figure is not None or sys.stdout.isatty():
         raise InputError("give --output FILE.html for the page, or FILE.png or .svg for a figure")
+    from casingmc._report.figures import view_of
     from casingmc._report.page import page_of
 
     with waiting():
-        print_bytes(page_of(result, units).encode())
+        print_bytes(page_of(casingmc.show(result), view_of(units, target), result).encode())

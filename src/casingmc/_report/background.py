@@ -1,0 +1,134 @@
+"""What a reader needs beside the answer: the inputs, the assumptions, and how to repeat the run."""
+
+import re
+import shlex
+import tomllib
+from collections.abc import Iterator
+from typing import Any
+
+from casingmc._inputs.document import entry_label
+from casingmc._results.result import Result
+
+_MOST_INPUTS = 400
+_MOST_LISTED = 12
+
+_SAMPLING = (
+    "Intervals are 95 % and cover sampling error alone, not doubt about the inputs or the model."
+)
+_INDEPENDENT_INPUTS = "Random inputs are independent, unless the case correlates them."
+_NON_PHYSICAL = "A draw that is not physical, such as a negative wall, counts as a failure."
+_INDEPENDENT_ELEMENTS = "Failures are independent: a common cause counts only if it is an input."
+_ASSUMPTIONS = {
+    "lifecycle": [
+        "Each month the wall degrades, and strength is compared with each load of that phase. "
+        "The first load above its strength is the failure. Nothing is inspected or repaired.",
+        "Only the listed loads and degradations act. A single pipe is checked for burst alone.",
+        "Buckling, friction, fatigue, cracking and support from cement are not modelled.",
+        "A Weibull fit only summarises the simulated curve, and beyond it is an extrapolation.",
+        _INDEPENDENT_INPUTS,
+        _NON_PHYSICAL,
+        _SAMPLING,
+    ],
+    "wear": [
+        "Probabilities are given that a kick comes. They leave out how likely a kick is.",
+        "Rotating tool joints cut one crescent groove, which weakens the pipe against burst.",
+        "The answer rests on the wear coefficient, which is rarely known until it is calibrated.",
+        _INDEPENDENT_INPUTS,
+        _NON_PHYSICAL,
+        _SAMPLING,
+    ],
+    "barrier-sets": [
+        _INDEPENDENT_ELEMENTS,
+        "An element that stands in several places is one element. None is repaired.",
+        "Losing any set calls for a workover, and a well counts in full in the year it is added.",
+        "The figures are exact for the given lives, and no surer than those are.",
+    ],
+    "integrity": [
+        _INDEPENDENT_ELEMENTS,
+        "A scheduled test counts as passed unless the history says otherwise.",
+        "The future keeps today's conditions: tests pass, and failed modes stay failed.",
+        "The figures are exact for the given lives, and no surer than those are.",
+    ],
+    "fit": [
+        "Units are alike and independent, and suspending one says nothing about its remaining life.",
+        "Beyond the last time in the data, a fit is an extrapolation.",
+    ],
+    "sweep": ["Sampled points share their random draws, so they err together."],
+    "sensitivity": ["The indices are those of whether a history has failed by its end."],
+    "select": ["A pipe meets the target when the top of its 95 % interval does."],
+    "survey": ["The well follows a circular arc between stations (minimum curvature)."],
+    "tree": ["Basic events are independent, apart from the model's common-cause groups."],
+}
+
+
+def assumptions(result: Result) -> list[str]:
+    """Those of this kind of result, of the analysis under it, and of this very run."""
+    kinds = dict.fromkeys((result.analysis, _tables(result).get("analysis")))
+    general = [sentence for kind in kinds for sentence in _ASSUMPTIONS.get(kind, ())]  # type: ignore[arg-type]
+    return list(dict.fromkeys([*result.summary.get("assumptions", ()), *general]))
+
+
+def title_of(result: Result) -> str:
+    """The case's title, if it has one."""
+    return str(_tables(result).get("title") or "")
+
+
+def inputs(result: Result) -> list[tuple[str, str]]:
+    """Each key of the case with its value as the user wrote it, or else the file that was read."""
+    tables = {k: v for k, v in _tables(result).items() if k not in ("format", "title")}
+    rows = list(_entries(tables, ""))
+    if len(rows) > _MOST_INPUTS:
+        rows[_MOST_INPUTS:] = [(f"{len(rows) - _MOST_INPUTS:,} more", "See the case as run, below")]
+    source = result.summary.get("source")
+    return rows or ([("source", str(source))] if source else [])
+
+
+def repeat_command(result: Result, file: str | None) -> str:
+    """The command that gives this result again, from its own file or from the case in the page."""
+    summary = result.summary
+    if not result.case:
+        return shlex.join(["casingmc", result.analysis, summary.get("source") or "FILE"])
+    is_study = result.analysis != _tables(result).get("analysis")
+    words = ["casingmc", result.analysis if is_study else "run", file or "case.toml"]
+    if result.analysis == "replay":
+        words.append(str(summary["number"]))
+    if result.analysis == "select":
+        grades = summary.get("grades") or dict.fromkeys(c["grade"] for c in summary["candidates"])
+        words += ["--target", repr(summary["target"]), "--grades", ",".join(grades)]
+    if result.analysis == "calibrate":
+        words += ["--groove", f"{summary['groove_depth_m']!r} m", "--hours", repr(summary["hours"])]
+    if result.analysis in ("select", "calibrate") and summary["section"]:
+        words += ["--section", summary["section"]]
+    return shlex.join(words)
+
+
+def _tables(result: Result) -> dict[str, Any]:
+    return tomllib.loads(result.case)
+
+
+def _entries(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    """A distribution, and an entry of a list or of a table of named things, takes one row."""
+    for name, value in table.items():
+        key = prefix + (name if re.fullmatch(r"[^.\"]+", name) else f'"{name}"')
+        if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+            for place, item in enumerate(value):
+                rest = {own: field for own, field in item.items() if own != "name"}
+                yield f"{key}.{entry_label(item, place)}", _spelled(rest, bare=True)
+        elif isinstance(value, dict) and not prefix:
+            yield from _entries(value, f"{key}.")
+        else:
+            yield key, _spelled(value, bare=True)
+
+
+def _spelled(value: Any, *, bare: bool = False) -> str:
+    if isinstance(value, dict):
+        fields = [f"{k} = {_spelled(v)}" for k, v in value.items() if k != "distribution"]
+        text = ", ".join(fields)
+        if "distribution" in value:
+            return f"{_spelled(value['distribution'])} ({text})"
+        return text if bare else f"({text})"
+    if isinstance(value, list):
+        more = f", … ({len(value):,} values)" if len(value) > _MOST_LISTED else ""
+        text = ", ".join(map(_spelled, value[:_MOST_LISTED])) + more
+        return text if bare else f"[{text}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)

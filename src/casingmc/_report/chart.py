@@ -1,0 +1,188 @@
+"""What every figure is made from."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from casingmc._core.types import Array, Floats
+from casingmc._report.units import Units
+from casingmc._results.layout import storable
+from casingmc._results.result import Result
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+COLOURS = (BLUE, ORANGE, GREEN, "#cc79a7", "#56b4e9", RED, "#7f6a00", "#333333")
+INK, GREY = "#222222", "#8a8a8a"
+WIDE, HALF = 8.4, 4.2
+BAND_NOTE = "Shading is the 95 % interval."
+_DECADES_FOR_LOG = 2
+
+Estimate = tuple[Floats, Floats, Floats]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure, the name it is saved under, and what a reader must know to read it."""
+
+    name: str
+    caption: str
+    figure: Figure
+
+
+@dataclass(frozen=True)
+class View:
+    """How the user wants a result drawn."""
+
+    units: Units
+    target: float | None
+
+
+def canvas(title: str, width: float = WIDE, height: float = 3.4) -> tuple[Figure, Axes]:
+    """A figure with one pair of axes."""
+    figure, [axes] = panels(title, 1, 1, width, height)
+    return figure, axes
+
+
+def panels(
+    title: str, rows: int, columns: int, width: float = WIDE, height: float = 3.4, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure with a grid of axes. It belongs to no window, so drawing needs no screen."""
+    figure = Figure((width, height), layout="constrained")
+    figure.suptitle(title, x=0.01, horizontalalignment="left", fontweight="bold", fontsize=10.5)
+    grid = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for axes in grid:
+        axes.tick_params(labelsize=8.5)
+        axes.grid(color="#e4e4e4", linewidth=0.6)
+    return figure, grid
+
+
+def label(text: object, width: int = 36, lines: int = 2) -> str:
+    """A user's text, wrapped to fit, and never read as mathematics or hidden from a legend."""
+    plain = "".join(c if c.isprintable() else " " for c in storable(str(text)))
+    room = width * lines
+    if len(plain) > room:  # names that differ mostly do so at one end
+        plain = f"{plain[: room // 2 - 4]}…{plain[-(room // 2 - 4) :]}"
+    wrapped = "\n".join(textwrap.wrap(plain, width, break_on_hyphens=False)) or " "
+    return " " * wrapped.startswith("_") + wrapped.replace("$", r"\$")
+
+
+def estimate(result: Result, name: str) -> Estimate:
+    """A variable and the ends of its interval, with NaN for what is not finite."""
+    names = (name + end if name + end in result else name for end in ("", "_low", "_high"))
+    value, low, high = (finite(result[own]) for own in names)
+    return value, low, high
+
+
+def part(whole: Estimate, at: Any) -> Estimate:
+    """The same index into an estimate and its ends."""
+    return whole[0][at], whole[1][at], whole[2][at]
+
+
+def finite(values: Array) -> Floats:
+    """Floats, with NaN in place of an infinity."""
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def band(
+    axes: Axes, x: Array, curve: Estimate, colour: Any = BLUE, *, step: str = "", **line: Any
+) -> None:
+    """A curve over its interval. `step` is "pre" or "post" for one that is flat in between."""
+    value, low, high = curve
+    shading: dict[str, Any] = {"color": colour, "alpha": 0.2, "linewidth": 0, "step": step or None}
+    axes.fill_between(x, low, high, **shading)
+    if axes.get_yscale() == "log":
+        value = np.where(value > 0, value, np.nan)
+    line.setdefault("marker", "o" if np.isfinite(value).sum() == 1 else "")
+    axes.plot(x, value, color=colour, drawstyle=f"steps-{step}" if step else "default", **line)
+
+
+def spans_decades(values: Array) -> bool:
+    """Whether the positive values need a logarithmic axis."""
+    positive = values[values > 0]
+    return bool(positive.size) and positive.max() > 10**_DECADES_FOR_LOG * positive.min()
+
+
+def log_axis(axes: Axes, which: str, values: Array, *, top: float = np.inf) -> None:
+    """Make the "x" or "y" axis logarithmic, and wide enough for the positive values."""
+    positive = values[np.isfinite(values) & (values > 0)]
+    low, high = (positive.min(), positive.max()) if positive.size else (0.1, 1.0)
+    limits = (max(low, high * 1e-30) / 1.4, min(high * 1.4, top * 1.2))
+    axes.set(**{f"{which}lim": limits})
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    few_decades = limits[1] < 100 * limits[0]
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if few_decades else (1,), numticks=9))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: tick(value)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def plain_ticks(axes: Axes) -> None:
+    """Each tick of a linear axis carries its whole value, with no factor in the corner to miss."""
+    for axis in (axes.xaxis, axes.yaxis):
+        if type(axis.get_major_formatter()).__name__ == "ScalarFormatter":
+            axis.set_major_formatter(FuncFormatter(lambda value, _: tick(value, 10)))
+
+
+def tick(value: float, digits: int = 4) -> str:
+    """A number as short as it can be: 0.002, 5e-7 or 12,000."""
+    if value == 0 or 1e-3 <= abs(value) < 1e7:
+        return f"{float(f'{value:.{digits}g}'):,.12g}"
+    mantissa, exponent = f"{value:.{min(digits, 6) - 1}e}".split("e")
+    return f"{float(mantissa):g}e{int(exponent)}"
+
+
+def limit_line(axes: Axes, level: float, name: str, colour: str = RED, **style: Any) -> None:
+    """A level to stay under."""
+    axes.axhline(level, **{"color": colour, "linestyle": "--", "label": name, **style})
+
+
+def legend(figure: Figure, axes: Axes, title: str | None = None) -> None:
+    """Beside or under the axes, where it hides nothing."""
+    handles, names = axes.get_legend_handles_labels()
+    if not handles:
+        return
+    if figure.get_figwidth() > HALF and len(figure.axes) == 1:
+        axes.legend(handles, names, loc="upper left", bbox_to_anchor=(1.01, 1), title=title)
+        return
+    longest = max(len(line) for name in names for line in name.split("\n"))
+    columns = max(int(figure.get_figwidth() / (0.065 * longest + 0.55)), 1)
+    figure.legend(handles, names, loc="outside lower center", ncols=columns, title=title)
+
+
+def note(axes: Axes, text: str) -> None:
+    """Say why there is little or nothing to see."""
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85}
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", bbox=backing)
+
+
+def bars(
+    axes: Axes, names: Sequence[object], series: dict[str, Estimate | Floats], width: int = 36
+) -> None:
+    """Horizontal bars from the top down, with whiskers for those that have an interval."""
+    rows, thickness = np.arange(len(names)), 0.76 / len(series)
+    for number, (name, found) in enumerate(series.items()):
+        at = rows + (number - (len(series) - 1) / 2) * thickness
+        value = found[0] if isinstance(found, tuple) else found
+        axes.barh(at, np.nan_to_num(value), thickness, color=COLOURS[number], label=name)
+        if isinstance(found, tuple):
+            axes.hlines(at, found[1], found[2], color=INK, linewidth=1.1)
+    axes.set_yticks(rows, [label(name, width) for name in names])
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.grid(False, axis="y")
+
+
+def height_for(rows: int, each: float = 0.33) -> float:
+    """Inches for a figure of so many bars."""
+    return 1.3 + each * max(rows, 2)
+
+
+def largest(values: Array, most: int) -> list[int]:
+    """Where the largest positive values lie, largest first."""
+    order = np.argsort(-np.nan_to_num(values), kind="stable")[:most]
+    return [int(place) for place in order if values[place] > 0]
