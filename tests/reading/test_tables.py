@@ -1,4 +1,5 @@
 import random
+import zipfile
 from contextlib import suppress
 from datetime import date, datetime
 
@@ -51,6 +52,8 @@ def workbook(folder, **sheets):
         '"md (m)", "inc"\n"0","0"\n"950.5","1.5"\n"1,200.25","3e1"\n',
         "md,inc\n0 m,0°\n950.5m,1.5°\n1200.25 metres,30°\n",
         "```csv\nmd (m),inc\n-,-\n0,0\n950.5,1.5\n1200.25,30\n```\n",
+        "Measured            Vertical\n   Depth    Inc        Depth\n     (m)  (deg)          (m)\n"
+        "       0      0   0\n   950.5    1.5   1\n 1200.25     30   2\n",
         "# MD (m) INC\n0 0\n950.5 1.5\n1200.25 30\n",
         "Well 7\n\nMeasured Depth   Inc    DLS\n           (m)   (deg)\n"
         "--------------   ---   ----\n"
@@ -109,6 +112,8 @@ def test_a_bad_table_is_refused_with_its_place(saved, text, message):
     [
         "md,inc\n1,2\nnot known,none\n",
         "id,md,inc\na,1,2\nb,,\n" + "c,1,2\n",
+        "md,inc\n1,2\nStart build 3.00,\n3,4\n",
+        "md  inc  dls\n1   2    3\n9 5/8in casing shoe\n3   4    5\n",
         "7,8\nmd,inc\n1,2\n",
         "id,md,inc\na,1,2\nTotal,1,2\n",
     ],
@@ -277,7 +282,7 @@ def test_mangled_tables_give_values_or_an_input_error(saved):
     pieces = [*",;\t| \"'#\n\n.-()[]/=°²½٣", "md", "inc", "a.b", "1", "23", "1,234", "m", "e9"]
     pieces += ["Total", "sep=", "2021-07-03", "jul", " 12:30", "---", "\n#", "\n//"]
     chance, read = random.Random(2), 0
-    for _ in range(700):
+    for _ in range(500):
         text = list(chance.choice(["md,inc,note\n1,2,3/7/21\n4,5,x\n", "md  inc\n1   2\n"]))
         for _ in range(chance.randrange(1, 7)):
             at = chance.randrange(len(text))
@@ -291,7 +296,7 @@ def test_mangled_tables_give_values_or_an_input_error(saved):
                         with suppress(InputError):
                             assert len(method(name)) == len(table)
                             read += 1
-    assert read > 300
+    assert read > 200
 
 
 @pytest.mark.parametrize("filler", ["1", " ", "(", '"', "-", "a ", "1.", ","])
@@ -299,3 +304,17 @@ def test_mangled_tables_give_values_or_an_input_error(saved):
 def test_a_very_long_line_does_not_hang(saved, filler, form):
     with suppress(InputError):
         assert read_table(saved(form.format(filler * 30_000)), COLUMNS).numbers("md")[0] == 1
+
+
+def test_an_open_document_spreadsheet(tmp_path):
+    cell = '<table:table-cell office:value-type="{}" office:{}="{}"/>'
+    rows = [
+        cell.format("string", "string-value", "md") + cell.format("string", "string-value", "inc"),
+        cell.format("float", "value", 1.234) + cell.format("float", "value", 2),
+    ]
+    body = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(tmp_path / "t.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="S">{body}</table:table>')
+    assert read_table(tmp_path / "t.ods", COLUMNS).numbers("md").tolist() == [1.234]

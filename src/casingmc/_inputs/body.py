@@ -130,11 +130,23 @@ class Body:
             return self._is_all_values(row)
         return starts_as_number(label) or sum(bool(row.cell(n)) for n in self._wanted) > 1
 
+    def _is_remark(self, row: Row) -> bool:
+        """Words alone in their row, such as "9 5/8 in shoe", where several numbers belong."""
+        if len(set(self._numeric) & set(self._required)) < 2:
+            return False
+        filled = [cell for cell in row.cells if cell]
+        if len(filled) > 1 and (not self._is_ragged(row) or self._is_all_values(row)):
+            return False
+        return any(re.search(r"[^\W\d]{4}", cell) and not _is_value(cell) for cell in filled)
+
     def _is_ragged(self, row: Row) -> bool:
         return row.spans is not None and len(row.cells) != len(self.header.row.cells)
 
     def _is_data(self, row: Row) -> bool:
         """Refuse a row whose cells may have slipped into the wrong columns."""
+        if self._is_remark(row):
+            self._set_aside(row, doubtful=True)
+            return False
         width, delimiter = len(self.header.row.cells), self.sheet.delimiter
         extra = "".join(row.cells[width:])
         if self._is_ragged(row) or (delimiter and extra and not COMMENT.match(extra)):

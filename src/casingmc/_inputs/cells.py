@@ -74,7 +74,7 @@ def reads_either_way(digits: str) -> bool:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove to be in use."""
-    marks = set()
+    marks: set[str] = set()
     for cell in cells:
         if any(cell.count(mark) == 1 and _OTHER_MARK[mark] not in cell for mark in marks):
             continue  # it can only prove the same again

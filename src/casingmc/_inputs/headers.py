@@ -8,7 +8,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from casingmc._inputs.cells import is_unit, squeezed
-from casingmc._inputs.sheets import Row
+from casingmc._inputs.sheets import Row, Spans
 
 HEADER_WITHIN_ROWS = 500
 _MOST_HEADER_ROWS = 3
@@ -68,7 +68,8 @@ def _headers(rows: Sequence[Row], match: Matcher) -> Iterator[Header]:
         for height, row in enumerate(_stacked(rows[start : start + _MOST_HEADER_ROWS]), 1):
             if places := match(row.cells):
                 dotted = sum("." in name for name in places)
-                rank = (dotted, len(places), not commented, -height)
+                distinct = all(row.cells.count(place.header) == 1 for place in places.values())
+                rank = (dotted, len(places), not commented, distinct, -height)
                 yield Header(rank, start, start + height, row, places)
 
 
@@ -81,10 +82,29 @@ def _stacked(rows: Sequence[Row]) -> Iterator[Row]:
             cells, spans = cells[1:], spans[1:]
     yield Row(number, cells, spans)
     for below in rows[1:]:
-        if spans or any(map(starts_as_number, below.cells)):
+        if any(map(starts_as_number, below.cells)):
             return
-        cells = [" ".join(pair).strip() for pair in zip_longest(cells, below.cells, fillvalue="")]
-        yield Row(below.number, cells)
+        if spans and below.spans:
+            cells, spans = _joined_by_place([*cells, *below.cells], [*spans, *below.spans])
+        else:
+            pairs = zip_longest(cells, below.cells, fillvalue="")
+            cells = [" ".join(pair).strip() for pair in pairs]
+        yield Row(below.number, cells, spans)
+
+
+def _joined_by_place(words: list[str], spans: Spans) -> tuple[list[str], Spans]:
+    """Join the words that stand above one another, in the order given."""
+    groups: list[list[int]] = []
+    joined: Spans = []
+    for index in sorted(range(len(words)), key=spans.__getitem__):
+        start, stop = spans[index]
+        if joined and start < joined[-1][1]:
+            groups[-1].append(index)
+            joined[-1] = (joined[-1][0], max(stop, joined[-1][1]))
+        else:
+            groups.append([index])
+            joined.append((start, stop))
+    return [" ".join(words[index] for index in sorted(group)) for group in groups], joined
 
 
 def match_columns(columns: Sequence[Column], cells: Sequence[str]) -> Places:

@@ -28,6 +28,9 @@ _WORDS = {
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?r="([A-Z]{1,3})(\d+)"[^<>/]*>')
 
 
+Spans = list[tuple[int, int]]
+
+
 class Exact(str):
     """The text of a number that was stored as one, so that its point is a decimal point."""
 
@@ -37,7 +40,7 @@ class Row(NamedTuple):
 
     number: int
     cells: list[str]
-    spans: list[tuple[int, int]] | None = None
+    spans: Spans | None = None
     # The further lines that quoted cells take in.
     run_on: str = ""
 

@@ -25,7 +25,8 @@ def life_blocks(summary: Mapping[str, Any], unit: str) -> list[Block]:
     columns = ["", *(heading for title in fits for heading in (title, "95 % interval"))]
     rows = []
     for key, label in _QUANTITIES.items():
-        units = f" ({'per ' * (key == 'inverse_scale')}{unit})" if unit and key != "shape" else ""
+        per = f"per {unit.removesuffix('s') or unit}" if key == "inverse_scale" else unit
+        units = f" ({per})" if unit and key != "shape" else ""
         pairs = ((number(fit[key]), span(fit[f"{key}_interval"])) for fit in fits.values())
         rows.append([label + units, *(cell for pair in pairs for cell in pair)])
     sentences = []

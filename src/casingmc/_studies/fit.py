@@ -83,6 +83,7 @@ def _fit_simulated(result: Result, origin: str) -> Result:
     summary |= {name: result.summary[name] for name in _SIMULATED_FIELDS}
     variables = {name: v for name, v in result.variables.items() if name in _SIMULATED_CURVES}
     if "importance" in result.summary:
+        summary["importance"] = result.summary["importance"]
         warning = "Families are not ranked: weighted lifecycles have no likelihood, and so no AIC."
         return _result(summary, variables, [], "weibull", [*result.warnings, warning])
     counts = np.append(failures, result.summary["samples"] - failures.sum())
@@ -121,12 +122,13 @@ def _result(
 def describe(result: Result) -> list[Block]:
     """The share failed, the Weibull fit, the causes and the families."""
     summary = result.summary
-    unit = summary["time_unit"] or ""
+    unit = "months" if summary["time_unit"] == "month" else summary["time_unit"] or ""
     when = (
         f"{number(summary['last_time'])} {unit}" if unit else f"time {number(summary['last_time'])}"
     )
+    units = "lifecycles, drawn towards failure," if "importance" in summary else "units"
     sentences = [
-        f"{summary['failures']:,} of {summary['samples']:,} units failed. The probability of "
+        f"{summary['failures']:,} of {summary['samples']:,} {units} failed. The probability of "
         f"failure by {when} is {number(summary['failure_probability'])} "
         f"(95 % interval {span(summary['interval'])})."
     ]
