@@ -1,0 +1,135 @@
+"""The kernel against the exact curve, and against itself under everything that must not matter."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from life.published import EXACT_CURVE
+from numba.core import event
+from scipy import stats
+
+import casingmc
+from casingmc._lifecycle.layout import Layout
+from casingmc._lifecycle.simulation import Simulation
+from casingmc._lifecycle.tracing import trace
+from casingmc._studies.cases import open_case
+
+SHORT_STRING = {"casing.joint_length": "500 m", "phase.production.duration": "140 month"}
+
+
+def simulation(name, *points):
+    cases = [open_case(name, point).case for point in points]
+    return Simulation.of([trace(case, Layout(case)) for case in cases])
+
+
+def outcomes(simulated, first=0, count=700, **options):
+    return np.array(simulated.run(first, count, one_by_one=True, **options)[2:])
+
+
+def chi_square_p(result):
+    samples = result.summary["samples"]
+    observed = np.append(result["failures"], samples - result.summary["failures"])
+    return stats.chisquare(observed, samples * np.diff([0, *EXACT_CURVE, 1])).pvalue
+
+
+def test_a_hundred_million_lifecycles_fit_the_exact_curve():
+    result = casingmc.run("lifecycle", samples=1e8)
+    assert chi_square_p(result) > 0.001
+    standard_error = (0.0255842 * (1 - 0.0255842) / 1e8) ** 0.5
+    assert result.summary["failure_probability"] == pytest.approx(0.0255842, abs=4 * standard_error)
+
+
+def test_that_test_notices_a_wall_that_is_one_thousandth_of_an_inch_thin():
+    thin = casingmc.run("lifecycle", samples=2e7, overrides={"casing.wall.mean": "0.478 in"})
+    assert chi_square_p(thin) < 1e-6
+
+
+def test_threads_change_nothing():
+    one, three = (casingmc.run("lifecycle", samples=3e6, threads=n) for n in (1, 3))
+    assert one.summary == three.summary
+    np.testing.assert_array_equal(one["failures"], three["failures"])
+
+
+@pytest.mark.parametrize(("first", "block"), [(0, 64), (1, 192), (777, 4096), (1024, 512)])
+def test_blocks_and_ranges_change_nothing(first, block):
+    simulated = simulation("lifecycle", {"casing.wall.mean": "0.35 in"})
+    whole = outcomes(simulated, 0, 3000)
+    assert 0 < np.count_nonzero(whole[0]) < 3000
+    part = outcomes(simulated, first, 1500, block=block)
+    np.testing.assert_array_equal(part, whole[..., first : first + 1500])
+
+
+FACTORS = st.sampled_from(
+    [
+        0.998,
+        {"distribution": "uniform", "min": 0.99, "max": 1.004},
+        {"distribution": "normal", "mean": 0.998, "std": 0.01},
+        {"distribution": "normal", "mean": 0.95, "std": 0.3},
+        {"distribution": "pert", "min": 0.99, "mode": 0.999, "max": 1},
+        {"distribution": "empirical", "values": [1, 1, 1, 0.99]},
+        {"distribution": "triangular", "min": 0.9999998, "mode": 0.9999999, "max": 1},
+    ]
+)
+MONTHLY_PORE = {"distribution": "gumbel", "mean": "1.5 sg", "std": "0.1 sg", "per": "month"}
+MONTHLY_FLUID = {"distribution": "normal", "mean": "0.3 sg", "std": "0.08 sg", "per": "month"}
+PIPE_CHANGES = {
+    "phase.drilling.duration": st.integers(1, 70).map("{} month".format),
+    "phase.production.degradation": st.sampled_from([[], ["corrosion", "wear"]]),
+    "phase.drilling.loads": st.sampled_from([[], ["leak", "kick"]]),
+    "strength.burst": st.sampled_from(["api", "rupture", "klever-stewart"]),
+    "load.leak.decline": st.just("1 %/year"),
+    "load.leak.monthly_probability": st.sampled_from([0.01, 0.5]),
+    "well.pore_gradient": st.just(MONTHLY_PORE),
+    "well.formation_fluid": st.just(MONTHLY_FLUID),
+    "degradation.wear.factor": FACTORS,
+}
+
+
+@given(FACTORS, st.fixed_dictionaries({}, optional=PIPE_CHANGES), st.integers(0, 99))
+def test_early_exit_and_shared_months_change_no_pipe(factor, changes, seed):
+    changes |= {"degradation.corrosion.factor": factor, "casing.tensile_strength": "95 ksi"}
+    points = [
+        changes | {"run.seed": seed, "casing.wall.mean": f"{0.3 + n / 99} in"} for n in range(12)
+    ]
+    together = simulation("lifecycle", *points)
+    assert together.schedule.shared_months
+    stepped = outcomes(simulation("lifecycle", points[3] | {"run.early_exit": False}))
+    np.testing.assert_array_equal(outcomes(simulation("lifecycle", points[3])), stepped)
+    np.testing.assert_array_equal(outcomes(together)[:, 3:4], stepped)
+
+
+def thinning(per):
+    factor = {"distribution": "uniform", "min": 0.99, "max": 1.002, "per": per}
+    return {"type": "wall-factor", "factor": factor}
+
+
+STRING_CHANGES = {
+    "strength.collapse": st.sampled_from(["api", "none"]),
+    "degradation.pits": st.sampled_from([thinning("month"), thinning("joint")]),
+    "well.pore_gradient": st.just({**MONTHLY_PORE, "mean": "1.2 sg"}),
+    "load.trapped.fluid": st.sampled_from(["1.9 sg", "2.3 sg"]),
+    "load.trapped.axial_force": st.sampled_from(["400 klbf", "-600 klbf"]),
+    "load.leak.monthly_probability": st.just(0.2),
+    "load.leak.torque": st.just("30 kN*m"),
+}
+
+
+@settings(max_examples=15)
+@given(st.fixed_dictionaries({}, optional=STRING_CHANGES), st.sampled_from([0.2, 0.6]))
+def test_early_exit_changes_no_string(changes, rate):
+    changes |= SHORT_STRING | {
+        "correlation": [],
+        "degradation.corrosion.rate.mean": f"{rate} mm/year",
+    }
+    stepped = outcomes(simulation("full-string", changes | {"run.early_exit": False}), count=300)
+    assert stepped[0].any()
+    np.testing.assert_array_equal(outcomes(simulation("full-string", changes), count=300), stepped)
+
+
+def test_no_value_or_case_compiles_anything():
+    casingmc.run("lifecycle", samples=100)
+    with event.install_recorder("numba:compile") as compiles:
+        casingmc.run("lifecycle", samples=100, overrides={"casing.wall": "0.3 in"})
+        casingmc.run("wear-to-corrosion", samples=100)
+        casingmc.run("full-string", samples=100, overrides=SHORT_STRING)
+    assert not compiles.buffer

@@ -1,0 +1,163 @@
+"""What a lifecycle run reports, on cases with closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import casingmc
+
+PSI = 6894.757293168
+# Nothing is random: the leak's load at the packer, and the wall that just bears it.
+FIXED = {
+    "casing.outer_diameter": "9.625 in",
+    "casing.wall": "0.472 in",
+    "casing.yield_strength": "80 ksi",
+    "well.pore_gradient": "2 sg",
+    "well.formation_fluid": "0.76 sg",
+    "degradation.wear.factor": 1,
+    "degradation.corrosion.factor": 1,
+}
+LEAK_PSI = 9.8 * (2000 * 2365 - 760 * 2140 + 1100 * 1975 - 1030 * 2200) / PSI
+LEAST_WALL = LEAK_PSI * 9.625 / (2 * 80_000)
+SAMPLES = 200_000
+
+
+def run(samples=SAMPLES, **changes):
+    return casingmc.run("lifecycle", samples=samples, overrides=FIXED | changes)
+
+
+def standard_errors(result, month, expected):
+    error = math.sqrt(expected * (1 - expected) / SAMPLES)
+    return abs(result["failure_probability"][month - 1] - expected) / error
+
+
+def test_a_constant_factor_fails_in_the_month_of_the_closed_form():
+    result = run(100, **{"degradation.corrosion.factor": 0.995})
+    month = 2 + math.ceil(math.log(LEAST_WALL / 0.472) / math.log(0.995))
+    assert result["failures"][month - 1] == 100
+    assert result.summary["weibull"] is None
+
+
+def test_random_corrosion_follows_its_closed_form_within_four_standard_errors():
+    rate = {"distribution": "weibull", "shape": 2, "scale": "10 mpy"}
+    result = run(**{"degradation.corrosion": {"type": "corrosion", "rate": rate}})
+    for month in (120, 240):
+        needed = (0.472 - LEAST_WALL) * 1000 / ((month - 2) / 12)
+        assert standard_errors(result, month, math.exp(-((needed / 10) ** 2))) < 4
+        assert standard_errors(result, month - 3, math.exp(-((needed / 10) ** 2))) > 4
+
+
+def test_a_load_that_strikes_gives_a_geometric_life_within_four_standard_errors():
+    weak = {"casing.wall": "0.25 in", "phase.drilling.loads": []}
+    result = run(**weak, **{"load.leak.monthly_probability": 0.003})
+    assert standard_errors(result, 240, 1 - 0.997**238) < 4
+    assert standard_errors(result, 240, 1 - 0.9971**238) > 4
+
+
+def test_a_monthly_load_is_drawn_afresh_within_four_standard_errors():
+    pore = {"distribution": "normal", "mean": "2 sg", "std": "0.35 sg", "per": "month"}
+    result = run(**{"well.pore_gradient": pore, "phase.drilling.loads": []})
+    room = (2 * 80_000 * 0.472 / 9.625 - LEAK_PSI) * PSI / (9.8 * 2365 * 350)
+    monthly = stats.norm.sf(room)
+    assert standard_errors(result, 240, 1 - (1 - monthly) ** 238) < 4
+    assert standard_errors(result, 240, monthly) > 4
+
+
+@pytest.mark.parametrize(
+    ("key", "mean", "std", "score"),
+    [
+        ("well.formation_fluid", "0.76 sg", "0.38 sg", 2),
+        ("well.packer_depth", "2200 m", "165 m", 1),
+        ("well.wellhead_depth", "225 m", "150 m", 1.5),
+    ],
+)
+def test_non_physical_draws_fail_and_are_reported(key, mean, std, score):
+    result = run(**{key: {"distribution": "normal", "mean": mean, "std": std}})
+    summary = result.summary
+    assert summary["non_physical"] == summary["failures"] == result["failures"][0]
+    assert standard_errors(result, 1, stats.norm.sf(score)) < 4
+    assert any(f"{summary['non_physical']:,} of 200,000" in text for text in result.warnings)
+
+
+def test_a_negative_wall_factor_is_non_physical_even_with_no_load_that_month():
+    factor = {"distribution": "normal", "mean": 1, "std": 0.5}
+    changes = {"degradation.wear.factor": factor, "phase.drilling.loads": []}
+    result = run(**changes, **{"phase.drilling.duration": "1 month"})
+    assert standard_errors(result, 1, stats.norm.sf(2)) < 4
+    # A factor just above zero leaves next to no wall, which is a perforation.
+    assert result.summary["non_physical"] == pytest.approx(result["failures"][0], abs=3)
+
+
+def test_the_design_check_gives_the_published_ratings_over_the_load():
+    nominal = {"outer_diameter": "9.625 in", "wall": "0.472 in", "grade": "L80"}
+    design = run(10, **{"casing.nominal": nominal, "design.burst_factor": 1.8}).summary["design"]
+    leak = next(check for check in design["checks"] if check["name"] == "leak: burst")
+    assert leak["wsd_factor"] == pytest.approx(6865 / LEAK_PSI, rel=1e-4)
+    assert leak["lsd_factor"] == pytest.approx(8573 / LEAK_PSI, rel=1e-4)
+    assert (leak["depth_m"], design["basis"]) == (2200, "nominal")
+    assert (design["wsd_safe"], design["lsd_safe"]) == (False, True)
+
+
+def test_a_string_has_its_safety_factors_along_depth():
+    changes = {
+        "load.losses.fluid_level": "3000 m",
+        "well.mud": "1 sg",
+        "casing.yield_derating": "0 /K",
+    }
+    result = casingmc.run("full-string", samples=10, overrides=changes)
+    factors = result["wsd_safety_factor"][list(result["cause"]).index("losses: collapse")]
+    # At the shoe there is no tension, so the table's rating of 9-5/8 53.5 L80 applies.
+    assert factors[-1] == pytest.approx(6620 * PSI / (9.80665 * 1000 * 3000), rel=2e-3)
+    assert (np.diff(factors[result["section"] == "lower"]) < 0).all()
+    assert result.summary["design"]["lsd_safe"] is not None
+
+
+def test_causes_and_places_add_up_to_the_whole():
+    result = casingmc.run("full-string", samples=1500, overrides={"casing.joint_length": "200 m"})
+    whole = result.summary["failure_probability"]
+    assert whole > 0
+    assert result["place_probability"].sum() == pytest.approx(whole)
+    assert result["incidence"][:, -1] == pytest.approx(result["place_incidence"].sum(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("lifecycle", {}),
+        ("lifecycle", {"run.method": "importance"}),
+        ("wear-to-corrosion", {}),
+        ("full-string", {"casing.joint_length": "200 m"}),
+    ],
+)
+def test_a_replay_shows_strength_falling_below_load_in_the_month_of_failure(name, changes):
+    replayed = casingmc.replay(name, overrides=changes)
+    month, number = replayed.summary["failure_month"], replayed.summary["number"]
+    below = replayed["strength"] < replayed["load"]
+    assert below.any(axis=0).argmax() + 1 == month
+    assert below[list(replayed["check"]).index(replayed.summary["cause"]), month - 1]
+    ran = casingmc.run(name, samples=number + 1, overrides=changes)
+    assert ran.summary["failures"] == 1
+    assert ran["failure_probability"].nonzero()[0][0] + 1 == month
+
+
+def test_a_replay_of_a_survivor_has_the_strength_of_the_closed_form():
+    replayed = casingmc.replay(
+        "lifecycle", 10**11, overrides=FIXED | {"degradation.wear.factor": 0.9}
+    )
+    assert replayed.summary["failure_month"] is None
+    assert replayed["strength"][1, :3] / PSI == pytest.approx(7846.23 * np.array([0.9, 0.81, 0.81]))
+    assert replayed["load"][1, 2:] / PSI == pytest.approx(LEAK_PSI)
+    assert np.isnan(replayed["load"][1, :2]).all()
+
+
+def test_unlisted_tables_and_assumed_scatter_are_reported():
+    assert (
+        "No phase lists load.kick, so it has no effect."
+        in run(10, **{"phase.drilling.loads": []}).warnings
+    )
+    assumed = casingmc.run(
+        "wear-to-corrosion", samples=10, overrides={"casing.pipe": "9-5/8 47 K55"}
+    )
+    assert any("K55 yield strength is assumed" in text for text in assumed.warnings)
