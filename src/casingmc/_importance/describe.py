@@ -28,7 +28,7 @@ def importance_block(fields: dict[str, Any]) -> Block:
         effective = fields["effective_sample_size"]
         sentences.append(f"The weighted failures count for {effective:,.0f} equal ones.")
     elif point is not None:
-        sentences.append("Failure is common enough to be sampled plainly, with no weights.")
+        sentences.append("Shifting the draws would not help here, so they were sampled plainly.")
     if point is None:
         return Block("Importance sampling", [*sentences, "No design point was found."])
     if point["distance"] == 0:
@@ -47,6 +47,8 @@ def importance_block(fields: dict[str, Any]) -> Block:
 
 def _spelled(one: dict[str, Any]) -> str:
     value, unit = one["value"], one["unit"]
+    if unit is None:
+        return "drawn monthly"
     if value is None or unit == "1":
         return number(value)
     familiar = _FAMILIAR_UNITS.get(unit)

@@ -9,6 +9,7 @@ No sum here goes through BLAS, whose threads would change the last bits.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from casingmc._core.types import Array, Floats
 from casingmc._importance.space import Space
@@ -52,19 +53,16 @@ def length(vectors: Floats) -> Floats:
     return np.sqrt((vectors * vectors).sum(axis=-1))
 
 
-def relevant_up_to(nearest: float) -> float:
-    """The distance at which a point is about a million times less likely than the nearest."""
-    return min(float(np.sqrt(nearest**2 + 28)), FARTHEST)
-
-
 def find_design_points(space: Space, every_limit_state: bool) -> DesignPoints:
-    """The points that matter to the first failure, or else to each limit state. Nearest first."""
+    """The points that matter to the first failure, or else to each limit state. Likeliest first."""
     search = _Search(space, every_limit_state)
-    if space.axes and (every_limit_state or not len(search.found.states)):
+    certain = (space.exposures[search.found.states] == 1).any()
+    if space.axes and (every_limit_state or not certain):
         search.run()
     found = search.found
     found = found[found.distances <= search.reach]
-    return found[np.argsort(found.distances, kind="stable")]
+    likelihoods = special.ndtr(-found.distances) * space.exposures[found.states]
+    return found[np.argsort(-likelihoods, kind="stable")]
 
 
 class _Search:
@@ -72,8 +70,8 @@ class _Search:
         self.space, self.every_limit_state = space, every_limit_state
         origin = np.zeros((1, space.axes))
         margins, slopes = space.linearise(origin)
-        self.open = margins[0] >= 0
-        failing = np.flatnonzero(~self.open)
+        self.open = (margins[0] >= 0) & (space.exposures > 0)
+        failing = np.flatnonzero((margins[0] < 0) & (space.exposures > 0))
         failing = failing[np.argsort(margins[0, failing], kind="stable")]
         self.found = DesignPoints(failing, np.zeros((len(failing), space.axes)))
         # For each open limit state: a guess at its design point, and where to start solving.
@@ -83,9 +81,11 @@ class _Search:
 
     @property
     def reach(self) -> float:
+        """Where a point is about a million times less likely than the likeliest."""
         if self.every_limit_state or not len(self.found.states):
             return FARTHEST
-        return relevant_up_to(self.found.distances.min())
+        rarities = self.found.distances**2 - 2 * np.log(self.space.exposures[self.found.states])
+        return min(float(np.sqrt(rarities.min() + 28)), FARTHEST)
 
     def run(self) -> None:
         probes = _probes(self.space)
@@ -146,7 +146,7 @@ class _Search:
                 twins = (margins == margins[state]) | (length(points - points[state]) < _NEARBY)
                 twins &= abs(margins - margins[state]) <= _ON_SURFACE * steepness
                 points[twins], gaps[twins] = anchor, 0.0
-            placed = np.flatnonzero(gaps < _NEARBY)
+            placed = np.flatnonzero((gaps < _NEARBY) & (self.space.exposures > 0))
             self._add(np.array([state]), points[[state]], replace=True)
             self._add(placed, points[placed])
             self.open[placed] = False

@@ -12,12 +12,20 @@ from casingmc._stats.binomial import Z, binomial_interval
 if TYPE_CHECKING:
     from casingmc._importance.mixture import Mixture
 
+# Failure this likely needs no shift.
+COMMON = 0.1
 # The unshifted part of a mixture is about a tenth of it or more.
 HEAVIEST_WEIGHT = 10.5
 _LEAST_EFFECTIVE_FAILURES = 100
 # The usual limit in particle transport for the relative variance of the estimated variance.
 _MOST_VARIANCE_OF_VARIANCE = 0.1
 _MOST_ABOVE_FIRST_ORDER = 30.0
+_LEAST_HITS = 20
+_MOST_UNSEEN_SHARE = 0.05
+_UNTRUSTED = (
+    "The importance weights cannot be trusted, and the true probability may lie above the "
+    "interval: "
+)
 
 
 def weight_tally(weights: Floats, failed: Array) -> Tally:
@@ -69,7 +77,9 @@ def summarise(mixture: "Mixture", tally: Tally, samples: int) -> tuple[dict[str,
     probability = total / samples
     effective = total**2 / squares if squares else 0.0
     unsteadiness = fourths / squares / squares if squares else 0.0
-    doubt = _doubt(mixture, probability, effective, unsteadiness)
+    doubt = _blind_spot(mixture, probability, samples) or _doubt(
+        mixture, probability, effective, unsteadiness
+    )
     fields = {
         "reliability_index": reliability_index(probability),
         "effective_sample_size": effective,
@@ -81,30 +91,42 @@ def summarise(mixture: "Mixture", tally: Tally, samples: int) -> tuple[dict[str,
     return fields, [doubt] if doubt else []
 
 
+def _blind_spot(mixture: "Mixture", probability: float, samples: int) -> str | None:
+    """The weights say nothing of failures that too few samples have met."""
+    rates, chances = mixture.elusive
+    unseen = chances[rates * samples < _LEAST_HITS].max(initial=0.0)
+    if not mixture.shifted or unseen <= _MOST_UNSEEN_SHARE * probability:
+        return None
+    return (
+        f"{_UNTRUSTED}failures with a probability of roughly {unseen:.0e} need a rare monthly draw "
+        "or strike, which is not shifted, and too few samples met one. Run more samples, or draw "
+        "that load's lifetime extreme once."
+    )
+
+
 def _doubt(
     mixture: "Mixture", probability: float, effective: float, unsteadiness: float
 ) -> str | None:
     if not mixture.shifted:
-        if mixture.design_points or effective >= _LEAST_EFFECTIVE_FAILURES:
+        if mixture.first_order_probability >= COMMON or effective >= _LEAST_EFFECTIVE_FAILURES:
             return None
         return (
             "Importance sampling found no way to fail by moving the inputs that are drawn once, "
             "so this run is no more precise than plain sampling."
         )
-    start = "The importance weights cannot be trusted, and the true probability may lie above the "
     if effective < _LEAST_EFFECTIVE_FAILURES:
         return (
-            f"{start}interval: the failures count for only {effective:.0f} equal ones, and "
+            f"{_UNTRUSTED}the failures count for only {effective:.0f} equal ones, and "
             f"{_LEAST_EFFECTIVE_FAILURES} are needed. Run more samples."
         )
     if unsteadiness > _MOST_VARIANCE_OF_VARIANCE:
         return (
-            f"{start}interval: a few heavy histories decide its width. Run more samples, or "
+            f"{_UNTRUSTED}a few heavy histories decide its width. Run more samples, or "
             "compare with plain sampling."
         )
     if probability > _MOST_ABOVE_FIRST_ORDER * mixture.first_order_probability:
         return (
-            f"{start}interval: failure is far more likely than the design points explain, as when "
-            "monthly draws drive it. Compare with plain sampling."
+            f"{_UNTRUSTED}failure is far more likely than the design points explain. "
+            "Compare with plain sampling."
         )
     return None

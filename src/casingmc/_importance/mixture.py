@@ -27,11 +27,14 @@ class Mixture:
     design_points: list[dict[str, Any]]
     most_likely_failure_point: dict[str, Any] | None
     first_order_probability: float
+    # Running sums over the points that need a rare monthly draw or strike, the most elusive
+    # first: their failures per sample, and their first-order probability.
+    elusive: Floats
 
     @property
     def shifted(self) -> bool:
         """Whether this differs from plain sampling."""
-        return len(self.shares) > 1
+        return bool(self.shifts.any())
 
     def shift(self, scores: Array, uniform: Array) -> tuple[Array, Floats]:
         """Standard normal scores (input, history) as draws of the mixture, and their weights.

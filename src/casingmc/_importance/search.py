@@ -7,18 +7,19 @@ from scipy import special
 
 from casingmc._core.types import Array, Floats
 from casingmc._importance.design_points import DesignPoints, find_design_points, length
+from casingmc._importance.estimate import COMMON
 from casingmc._importance.mixture import Mixture
 from casingmc._importance.space import Space
 from casingmc._results.analysis import MarginModel
 
-# Failure this likely needs no shift.
-_COMMON = 0.1
 _UNSHIFTED_SHARE = 0.1
-_UNSHIFTED_SHARE_IF_COMMON = 0.5
-# (Multiple of a leading design point, share.) The nearer copy covers what the search cannot see,
-# such as monthly draws; the farther one covers early failures.
+_UNSHIFTED_SHARE_IF_LIKELY = 0.5
+# (Multiple of a leading design point, share.) The nearer copy covers errors in the search's
+# model; the farther one covers early failures.
 _COPIES = ((0.6, 0.08), (1.3, 0.08))
 _MOST_COPIED = 16
+_ELUSIVE = 0.1
+_LEAST_HIT_RATE = 1e-3
 _SAME_POINT = 0.5
 _MOST_POINTS = 3000
 _MOST_LISTED = 10
@@ -33,14 +34,15 @@ def find_mixture(model: MarginModel, *, every_limit_state: bool = False) -> Mixt
     distinct = _distinct(space, found)
     chances = _chances(space, distinct)
     total = min(float(chances.sum()), 1.0)
-    shares = np.sqrt(chances / total) if len(chances) else chances  # lesser causes get a say
-    shares = 0.7 * _normalised(chances) + 0.3 * _normalised(shares)
-    rare = special.ndtr(-distinct.distances) < _COMMON
+    hits = _hit_rates(space, distinct)
+    needs = _normalised(chances / np.sqrt(np.maximum(hits, _LEAST_HIT_RATE)))
+    shares = 0.7 * needs + 0.3 * _normalised(np.sqrt(needs))  # lesser causes get a say
+    rare = special.ndtr(-distinct.distances) * space.exposures[distinct.states] < COMMON
     if every_limit_state:
         shares = _normalised(rare * (shares + 2 * _normalised(_isolation(space, distinct))))
-    elif total >= _COMMON:
+    elif total >= COMMON:
         rare[:] = False
-    unshifted = _UNSHIFTED_SHARE if total < _COMMON else _UNSHIFTED_SHARE_IF_COMMON
+    unshifted = _UNSHIFTED_SHARE if total < COMMON else _UNSHIFTED_SHARE_IF_LIKELY
     listed = [
         {
             "limit_state": model.limit_states[distinct.states[index]],
@@ -50,7 +52,22 @@ def find_mixture(model: MarginModel, *, every_limit_state: bool = False) -> Mixt
         for index in range(min(len(chances), _MOST_LISTED))
     ]
     parts = _parts(space, distinct[rare], shares[rare], unshifted)
-    return Mixture(*parts, listed, _most_likely(space, found), total)
+    elusive = np.flatnonzero(rare & (hits < _ELUSIVE))
+    elusive = elusive[np.argsort(hits[elusive], kind="stable")]
+    rates = (1 - unshifted) * shares[elusive] * hits[elusive]
+    findings = (
+        listed,
+        _most_likely(space, found),
+        total,
+        np.cumsum([rates, chances[elusive]], axis=1),
+    )
+    return Mixture(*parts, *findings)
+
+
+def _hit_rates(space: Space, found: DesignPoints) -> Floats:
+    """How often the draws that are not shifted play their part in each point's failure."""
+    unshifted = space.inputs_of(found.states) >= space.shiftable
+    return special.ndtr(-length(found.points * unshifted)) * space.exposures[found.states]
 
 
 def _normalised(values: Floats) -> Floats:
@@ -70,7 +87,7 @@ def _squared_gaps(space: Space, found: DesignPoints, squares: Floats, index: int
 
 
 def _distinct(space: Space, found: DesignPoints) -> DesignPoints:
-    """Drop each point that a nearer one stands for."""
+    """Drop each point that a likelier one stands for."""
     left, squares = np.ones(len(found.states), dtype=bool), found.distances**2
     kept: list[int] = []
     while left.any() and len(kept) < _MOST_POINTS:
@@ -82,14 +99,15 @@ def _distinct(space: Space, found: DesignPoints) -> DesignPoints:
 def _chances(space: Space, found: DesignPoints) -> Floats:
     """Each point's first-order probability, divided among the points that fail along with it."""
     distances = np.maximum(found.distances, 1e-9)
-    chances = special.ndtr(-distances)
+    chances, exposures = special.ndtr(-distances), space.exposures[found.states]
     typical = np.exp(-(distances**2) / 2) / np.sqrt(2 * np.pi) / chances
     for index in range(len(chances)):
         cosines = _products(space, found, index) / (distances * distances[index])
         spreads = np.sqrt(np.maximum(1 - cosines**2, 1e-4))
         together = special.ndtr((cosines * typical[index] - distances) / spreads)
+        together *= exposures
         together[index] = 1.0
-        chances[index] /= together.sum()
+        chances[index] *= exposures[index] / together.sum()
     return chances
 
 
@@ -106,6 +124,7 @@ def _parts(
     """The share, inputs and shifts of every part, the unshifted one first."""
     leading = np.argsort(-shares, kind="stable")[:_MOST_COPIED]
     inputs = space.inputs_of(found.states)
+    inputs = np.where(inputs < space.shiftable, inputs, -1)
     shifts = np.where(inputs >= 0, found.points, 0.0)
     shares = np.concatenate([shares, *(share * shares[leading] for _, share in _COPIES)])
     shifts = np.vstack([shifts, *(multiple * shifts[leading] for multiple, _ in _COPIES)])
@@ -120,20 +139,22 @@ def _parts(
 
 
 def _most_likely(space: Space, found: DesignPoints) -> dict[str, Any] | None:
-    """The nearest design point in SI values, with the most telling input first."""
+    """The likeliest design point in SI values, with the most telling input first."""
     if not len(found.states):
         return None
     model, point, inputs = space.model, found.points[0], space.inputs_of(found.states[:1])[0]
-    values = space.values(point[None])[:, 0]
+    values = [v if np.isfinite(v) else None for v in space.values(point[None])[:, 0].tolist()]
+    monthly = [None] * (len(space.labels) - space.shiftable)  # many draws, so no one value
+    values, units = values + monthly, [*model.units, *monthly]
     distance = float(length(point))
     return {
         "limit_state": model.limit_states[found.states[0]],
         "distance": distance,
         "inputs": [
             {
-                "name": model.inputs[inputs[axis]],
-                "value": float(values[inputs[axis]]) if np.isfinite(values[inputs[axis]]) else None,
-                "unit": model.units[inputs[axis]],
+                "name": space.labels[inputs[axis]],
+                "value": values[inputs[axis]],
+                "unit": units[inputs[axis]],
                 "score": float(point[axis]) + 0.0,
                 "share": float(point[axis] / distance) ** 2 if distance else None,
             }

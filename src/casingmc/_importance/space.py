@@ -1,6 +1,8 @@
 """The space in which design points are sought: normal scores, with the places folded together."""
 
 from collections import Counter
+from collections.abc import Sequence
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -12,6 +14,21 @@ _SLOPE_STEP = 0.25
 _CELLS_PER_CALL = 2_000_000
 # Stands for a margin that could not be worked out, so that the search turns away from it.
 _NO_MARGIN = 1e6
+
+
+class ModelOverTime(Protocol):
+    """What a `MarginModel` may add, when some of its randomness cannot be shifted."""
+
+    @property
+    def unshifted(self) -> Sequence[str]:
+        """Inputs that are drawn again and again. One score each says how bad the draws are."""
+
+    @property
+    def exposures(self) -> Floats:
+        """For each limit state, the chance that it is ever put to the test."""
+
+    def margins_at(self, scores: Floats, states: Array) -> Array:
+        """These limit states' margins, from the scores of the inputs and then of `unshifted`."""
 
 
 def _place(label: str) -> str:
@@ -28,7 +45,12 @@ class Space:
     def __init__(self, model: MarginModel) -> None:
         self.model = model
         self.states = len(model.limit_states)
+        self._over_time = cast(ModelOverTime, model) if hasattr(model, "margins_at") else None
+        self.exposures = self._over_time.exposures if self._over_time else np.ones(self.states)
+        self.labels = [*model.inputs, *(self._over_time.unshifted if self._over_time else ())]
+        self.shiftable = len(model.inputs)
         input_places = [_place(label) for label in model.inputs]
+        input_places += [""] * (len(self.labels) - self.shiftable)
         known = {place: n for n, place in enumerate(dict.fromkeys(filter(None, input_places)))}
         self.place_of_state = np.array(
             [known.get(state[state.rfind("[") :], -1) for state in model.limit_states], dtype=int
@@ -55,7 +77,7 @@ class Space:
     def values(self, points: Floats) -> Floats:
         """The inputs in SI, (input, point), at points given as (point, axis)."""
         with np.errstate(all="ignore"):
-            return self.model.values(self._scores(points))
+            return self.model.values(self._scores(points)[: self.shiftable])
 
     def margins(self, points: Floats, states: Array | None = None) -> Floats:
         """The margins (point, limit state) of these limit states, or of all."""
@@ -81,7 +103,6 @@ class Space:
         return np.ascontiguousarray(points.T)[self._axis_of_input]
 
     def _some(self, points: Floats, states: Array) -> Array:
-        # A large model may offer a quicker way from scores to a few of its margins.
-        if hasattr(self.model, "margins_at"):
-            return self.model.margins_at(self._scores(points), states)
+        if self._over_time:
+            return self._over_time.margins_at(self._scores(points), states)
         return self.model.margins(self.values(points))[states]

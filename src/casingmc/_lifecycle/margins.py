@@ -5,16 +5,16 @@ Monthly draws stand at typical values: wall factors at their geometric mean, a l
 median of their extremes so far, and a load that may strike does.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, reduce
 
 import numpy as np
-from scipy import special
 
 from casingmc._core.types import Array, Floats, Real
 from casingmc._lanes.graph import Graph
 from casingmc._lanes.machine import evaluate
+from casingmc._lanes.operations import Op
 from casingmc._lanes.program import Program, link
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.layout import Layout
@@ -28,8 +28,9 @@ from casingmc._lifecycle.moment import (
     strike_key,
     wall_factors,
 )
+from casingmc._lifecycle.stand_ins import Extreme, Product, StandIn
 from casingmc._sampling.draws import Draws, GivenDraws, MedianDraws, label_of, values_at_scores
-from casingmc._sampling.random_input import Input, RandomInput
+from casingmc._sampling.random_input import RandomInput
 from casingmc._sampling.traced import TracedDraws
 
 _MONTHS_TRIED_UNDER_DECLINE = 7
@@ -51,14 +52,6 @@ def drawn_inputs(case: LifecycleCase, layout: Layout) -> dict[str, tuple[str, st
     for check in model.checks:
         model.margin(check, Moment(new_signals(case)))
     return model.draws.drawn
-
-
-@lru_cache(maxsize=256)
-def _geometric_mean(factor: Input) -> float:
-    if not isinstance(factor, RandomInput):
-        return factor
-    draws = factor.distribution.at_score(special.ndtri((np.arange(2000) + 0.5) / 2000))
-    return float(np.exp(np.log(np.maximum(draws, 1e-3)).mean()))
 
 
 def _sound(shares: Real) -> Array:
@@ -115,18 +108,43 @@ class LifecycleMargins:
 
     def margins(self, values: Floats) -> Floats:
         layout = self.layout
-        shape = values.shape[1], layout.rows
+        shape, typical = (values.shape[1], layout.rows), np.zeros((len(self.unshifted), 1))
+        draws = GivenDraws(layout.places, self.inputs, values)
         with np.errstate(all="ignore"):
             by_joint = [
                 layout.least_by_place(np.broadcast_to(_sound(share), shape)).T
-                for share in self._shares(GivenDraws(layout.places, self.inputs, values))
+                for share in self._shares(draws, lambda stand_in: float(stand_in(typical)[0]))
             ]
         within = [(values[row : row + 1] - limit) / room for _, row, limit, room in self._bounds]
         return np.concatenate(by_joint + within)
 
+    @cached_property
+    def unshifted(self) -> list[str]:
+        """The inputs that are drawn each month, strikes aside."""
+        factors = wall_factors(self.case).items()
+        walls = [f"degradation.{n}.factor" for n, t in factors if isinstance(t.factor, RandomInput)]
+        strikes = set(map(strike_key, self.case.listed_loads))
+        return walls + [key for key in monthly_inputs(self.case) if key not in strikes]
+
+    @property
+    def exposures(self) -> Floats:
+        """For each limit state, the chance that its load ever acts."""
+        calendar = Calendar.of(self.case)
+        by_check = [
+            1 - (1 - self._monthly_chance(check)) ** calendar.acts(check.listed_as).sum()
+            for check in checks_of(self.case)
+        ]
+        joints = self.layout.place_of_row[-1] + 1
+        return np.append(np.repeat(by_check, joints), np.ones(len(self._bounds)))
+
+    def _monthly_chance(self, check: Check) -> float:
+        chance = None if check.load is None else self.case.load[check.load].monthly_probability
+        return 1.0 if chance is None else chance
+
     def margins_at(self, scores: Floats, states: Array) -> Array:
         """Some limit states' margins straight from scores, on the SIMD machine, for the search."""
-        program, place_of_row = self._program, np.array(self.layout.place_of_row)
+        (program, stand_ins), place_of_row = self._program, np.array(self.layout.place_of_row)
+        once, monthly = np.split(scores, [len(self.inputs)])
         checks, joints = np.divmod(states, place_of_row[-1] + 1)
         is_check = checks < len(program.outputs)
         margins = np.empty((len(states), scores.shape[1]), np.float32)
@@ -134,7 +152,8 @@ class LifecycleMargins:
             wanted, position = np.unique(joints[is_check], return_inverse=True)
             rows = np.flatnonzero(np.isin(place_of_row, wanted))
             part = replace(program, constants=program.constants[rows])
-            by_row = evaluate(part, 0, scores.shape[1], scores)
+            supplied = np.vstack([once, *(stand_in(monthly) for stand_in in stand_ins)])
+            by_row = evaluate(part, 0, scores.shape[1], supplied)
             firsts, ends = np.searchsorted(place_of_row[rows], [wanted, wanted + 1])
             least = by_row[checks[is_check], firsts[position]]
             for step in range(1, (ends - firsts).max()):
@@ -157,19 +176,29 @@ class LifecycleMargins:
         return np.array([(value_of[row] - limit) / room for _, row, limit, room in self._bounds])
 
     @cached_property
-    def _program(self) -> Program:
-        graph = Graph(self.layout.rows)
+    def _program(self) -> tuple[Program, list[StandIn]]:
+        """It reads the inputs' scores, and then the stand-ins' values."""
+        graph, rows = Graph(self.layout.rows), dict[StandIn, int]()
         places, mixing = self.layout.places, self.case.mixing
         draws = TracedDraws(graph, 0, places, mixing=mixing, supplied=self.inputs)
-        for share in self._shares(draws):
-            graph.output(share)
-        return link([graph])
 
-    def _shares(self, draws: Draws) -> Iterator[Real]:
+        def supplied(stand_in: StandIn) -> Real:
+            row = rows.setdefault(stand_in, len(self.inputs) + len(rows))
+            return graph.apply(Op.SUPPLIED, graph.word(row))
+
+        for share in self._shares(draws, supplied):
+            graph.output(share)
+        return link([graph]), list(rows)
+
+    def _shares(self, draws: Draws, value_of: Callable[[StandIn], Real]) -> Iterator[Real]:
         """Each check's margin in each row, as a share of nominal strength."""
         model = Model(self.case, self.layout, draws)
+
+        def settled(signals: Signals) -> Signals:
+            return {k: value_of(v) if isinstance(v, StandIn) else v for k, v in signals.items()}
+
         for check, read, extremes in self._moments:
-            margins = (model.least_margin(check, low, high, read) for low, high in extremes)
+            margins = (model.least_margin(check, settled(a), settled(b), read) for a, b in extremes)
             yield reduce(np.minimum, margins) * model.scale(check)
 
     @cached_property
@@ -190,13 +219,23 @@ class LifecycleMargins:
             low = new_signals(case) | {
                 n: float(calendar.years(n)[month]) for n in clock_names(case)
             }
-            for name, table in wall_factors(case).items():
-                months = int(calendar.acts(f"degradation.{name}")[: month + 1].sum())
-                low[PRODUCT] *= _geometric_mean(table.factor) ** months
-            high, score = dict(low), special.ndtri(0.5 ** (1 / (index + 1)))
+            low[PRODUCT] = self._product(month)
+            high, draws = dict(low), max((index + 1) * self._monthly_chance(check), 1.0)
             for key, given in monthly_inputs(case).items():
-                if key != strike_key(str(check.load)):
-                    low[key], high[key] = map(
-                        float, given.distribution.at_score(np.array([-score, score]))
+                if key in read and key in self.unshifted:
+                    row = self.unshifted.index(key)
+                    low[key], high[key] = (
+                        Extreme(row, given.distribution, draws, s) for s in (-1, 1)
                     )
             yield low, high
+
+    def _product(self, month: int) -> Product:
+        calendar, constant, factors = Calendar.of(self.case), 1.0, []
+        for name, table in wall_factors(self.case).items():
+            months = int(calendar.acts(f"degradation.{name}")[: month + 1].sum())
+            if isinstance(table.factor, RandomInput):
+                row = self.unshifted.index(f"degradation.{name}.factor")
+                factors.append((row, table.factor.distribution, months))
+            else:
+                constant *= table.factor**months
+        return Product(constant, tuple(factors))

@@ -1,0 +1,315 @@
+"""A slow twin of the lifecycle, written from the manual. It shares no code with the package.
+
+It steps every month, load and depth in float64, with one array element per lifecycle.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from lifecycle import twin_strengths as strengths
+from lifecycle.twin_inputs import YEAR, Inputs, si
+from lifecycle.twin_strengths import PSI
+
+# Name: diameter and wall in inches, and weight in lb/ft.
+PIPES = {"9-5/8 47": (9.625, 0.472, 47), "9-5/8 53.5": (9.625, 0.545, 53.5)}
+DEFAULT_FORMULAS = {"burst": "barlow", "collapse": "api", "axial": "on", "triaxial": "on"}
+STEEL = 7850
+
+
+class Point(NamedTuple):
+    """A depth along the hole at which a joint is checked."""
+
+    section: str = ""
+    joint: str = ""
+    top: float = 0.0
+    middle: float = 0.0
+    depth: float = 0.0
+
+    @property
+    def places(self):
+        return self.section, self.joint
+
+
+class Twin:
+    """The hole is straight, at `inclination` from the rig floor."""
+
+    def __init__(self, case, records, inclination=0.0):
+        self.case, self.inputs = case, Inputs(case, records)
+        self.sections = case.get("section", [])
+        self.cosine = math.cos(math.radians(inclination))
+        self.points = list(self._points()) or [Point()]
+
+    def well(self, key, month=0, default=None):
+        return self.inputs.value(f"well.{key}", month=month, default=default)
+
+    def _points(self):
+        corners = [si(p["depth"]) for t in self.case["load"].values() for p in t.get("points", [])]
+        corners = [z / self.cosine for z in [*corners, self.well("cement_top", default=0.0)]]
+        top = self.well("wellhead_depth") / self.cosine
+        for section in self.sections:
+            name, bottom = section["name"], si(section["bottom"])
+            longest = self.inputs.pipe("joint_length", Point(name), 40 * 0.3048)
+            edges = np.linspace(top, bottom, math.ceil((bottom - top) / longest) + 1)
+            for number, (upper, lower) in enumerate(pairwise(edges), 1):
+                for depth in (upper, *(z for z in corners if upper < z < lower), lower):
+                    yield Point(name, f"{name} {number}", upper, (upper + lower) / 2, depth)
+            top = bottom
+
+    def nominal(self, section):
+        """The bore's area, the outer area, and the mass per length."""
+        if "pipe" in section:
+            d, t, pounds = PIPES[section["pipe"].rpartition(" ")[0]]
+            d, t, mass = d * 0.0254, t * 0.0254, pounds * 0.45359237 / 0.3048
+        else:
+            d, t = (si(section["nominal"][key]) for key in ("outer_diameter", "wall"))
+            mass = STEEL * np.pi * t * (d - t)
+        return np.pi * (d / 2 - t) ** 2, np.pi * (d / 2) ** 2, mass
+
+    def column(self, density, top, z):
+        return self.well("gravity", default=9.80665) * density * np.maximum(z - top, 0)
+
+    def mud_over(self, lower, z, month=0):
+        top = self.well("cement_top", default=np.inf)
+        mud = self.column(self.well("mud"), 0, np.minimum(z, top))
+        return mud + self.column(self.well(lower, month, 1000.0), top, z)
+
+    def backup(self, kind, z, month):
+        if kind == "seawater":
+            return self.column(self.well("seawater", month), self.well("sea_level_depth"), z)
+        if kind == "mud-and-water":
+            return self.mud_over("mix_water", z, month)
+        key = {"mud": "mud", "pore-pressure": "backup_pore_gradient"}.get(kind)
+        return self.column(self.well(key, month), 0, z) if key else 0.0
+
+    def pressures(self, name, z, month, left):
+        """Inside and outside, with the share `left` of the driving pressure."""
+        load = self.case["load"][name]
+        kind, head = load["type"], self.well("wellhead_depth")
+
+        def own(key, default=None):
+            return self.inputs.value(f"load.{name}.{key}", month=month, default=default)
+
+        def gas_above(source, gradient, depth):
+            gas = self.column(self.well("formation_fluid", month), 0, 1) * (source - depth)
+            return np.maximum(self.column(gradient, 0, source) - gas, 0)
+
+        def reservoir(depth):
+            gradient = self.well("pore_gradient", month) * left
+            return gas_above(self.well("reservoir_depth"), gradient, depth)
+
+        if kind == "running":
+            return (self.column(self.well("mud"), 0, z),) * 2
+        if kind == "cementing":
+            return self.column(own("fluid"), 0, z), self.mud_over("slurry", z)
+        if kind == "evacuation":
+            mud = self.well("mud")
+            return self.column(mud, own("fluid_level"), z), self.column(mud, 0, z)
+        outside = self.backup(load.get("backup", "none"), z, month)
+        if kind == "gas-to-surface":
+            return reservoir(z), outside
+        if kind == "kick":
+            shoe = self.points[-1].depth * self.cosine
+            fracture = gas_above(shoe, self.well("fracture_gradient", month), z)
+            return np.minimum(reservoir(z), fracture), outside
+        if kind == "tubing-leak":
+            fluid = self.column(self.well("completion_fluid", month), head, z)
+            return reservoir(head) + fluid, outside
+        if kind == "table":
+            depths, inside, more = (
+                [si(point.get(key, 0)) for point in load["points"]]
+                for key in ("depth", "inside", "outside")
+            )
+            inside = own("scale", 1.0) * left * np.interp(z, depths, inside)
+            return inside, outside + np.interp(z, depths, more)
+        pressure = own("pressure") * left
+        if kind != "annular-pressure":
+            return pressure + self.column(own("fluid"), 0, z), outside
+        inside = self.column(own("fluid"), head, z)
+        return (
+            (inside + pressure, outside)
+            if load["side"] == "inside"
+            else (inside, outside + pressure)
+        )
+
+    def as_cemented(self, z):
+        return self.column(self.well("mud"), 0, z), self.mud_over("slurry", z)
+
+    def axial_force(self, name, point, z, month, left):
+        def own(key):
+            return self.inputs.value(f"load.{name}.{key}", month=month, default=0.0)
+
+        free = self.case["load"][name]["type"] in ("running", "cementing")
+        index = [section["name"] for section in self.sections].index(point.section)
+        # Where a load ends within a joint, the weight is still that below the joint's own end.
+        force, top = own("axial_force"), point.depth * self.cosine
+        for section, below in pairwise([*self.sections[index:], None]):
+            bottom = si(section["bottom"]) * self.cosine
+            bore, outer, mass = self.nominal(section)
+            next_bore, next_outer, _ = self.nominal(below) if below else (0, 0, 0)
+            p_i, p_o = (
+                self.pressures(name, bottom, month, left) if free else self.as_cemented(bottom)
+            )
+            force = force + self.column(mass, top, bottom)
+            force = force + p_i * (bore - next_bore) - p_o * (outer - next_outer)
+            top = bottom
+        bore, outer, mass = self.nominal(self.sections[index])
+        e = self.inputs.pipe("youngs_modulus", point, 30e6 * PSI)
+        if free:
+            return force + mass * own("speed") * np.sqrt(e / STEEL)
+        (p_i, p_o), (was_i, was_o) = self.pressures(name, z, month, left), self.as_cemented(z)
+        nu = self.inputs.pipe("poisson_ratio", point, 0.28)
+        alpha = self.inputs.pipe("thermal_expansion", point, 6.9e-6 * 1.8)
+        force = force + 2 * nu * ((p_i - was_i) * bore - (p_o - was_o) * outer)
+        return force - e * alpha * own("temperature_change") * (outer - bore)
+
+    def starting_wall(self, point):
+        wall = self.inputs.pipe("wall", point) + np.zeros(self.inputs.count)
+        if "wear" not in self.case:
+            return wall
+
+        def drilling(key):
+            return self.inputs.value(f"drilling.{key}", point)
+
+        law, r = self.case["wear"]["law"], drilling("tool_joint_radius")
+        bend = np.sin(self.inputs.pipe("dogleg", point) * 0.3048 / 2) / 0.3048
+        side_force = 2 * self.inputs.pipe("tension", point) * drilling("dogleg_factor") * bend
+        distance = 2 * np.pi * r * drilling("rotary_speed") * drilling("duration")
+        if law != "linear":
+            distance = distance * drilling("tool_joint_length") / drilling("pipe_length")
+        worn = self.inputs.value("wear.coefficient", point) * side_force * distance
+        bore_radius = self.inputs.pipe("outer_diameter", point) / 2 - wall
+        return wall - strengths.groove(law, bore_radius, r, worn, wall)
+
+    def wall_factor(self, name, point, month):
+        key = f"degradation.{name}.factor"
+        given = self.inputs.table(key)
+        if not isinstance(given, dict):
+            return given
+        place = {"section": point.section, "joint": point.joint}.get(given.get("per"))
+        return self.inputs.monthly(f"{key}[{place}]" if place else key, given)[month]
+
+    def loss(self, name, point, years):
+        table = self.case["degradation"][name]
+
+        def own(key):
+            return self.inputs.value(f"degradation.{name}.{key}", point, default=0.0)
+
+        if table["type"] == "wall-factor" or point.section not in table.get("sections", [point[0]]):
+            return 0.0
+        if table["type"] == "corrosion":
+            return own("rate") * YEAR * years
+        return own("depth") * np.maximum(years - own("start") / YEAR, 0) ** own("exponent")
+
+    def derating(self, name, point, z, month):
+        rate = self.inputs.pipe("yield_derating", point, None)
+        if rate is None:
+            return 1.0
+        head, reservoir = self.well("wellhead_depth"), self.well("reservoir_depth")
+        cold, hot = self.well("wellhead_temperature"), self.well("reservoir_temperature")
+        warming = self.inputs.value(f"load.{name}.temperature_change", month=month, default=0.0)
+        kelvin = cold + (hot - cold) * (z - head) / (reservoir - head) + warming
+        return 1 - rate * np.maximum(kelvin - 293.15, 0)
+
+    def where(self, name, point, month):
+        """The vertical depth at which a load is checked for a point, and whether it gets there."""
+        leak = self.case["load"][name]["type"] == "tubing-leak"
+        if not self.sections:
+            return self.well("packer_depth" if leak else "wellhead_depth"), True
+        end = self.well("packer_depth") if leak else np.inf
+        end = self.inputs.value(f"load.{name}.down_to", month=month, default=end)
+        return np.minimum(point.depth * self.cosine, end), point.top * self.cosine < end
+
+    def checks(self, name, point, z, t, month, left):
+        """Each limit state's name, strength and load."""
+
+        def pipe(key, default=np.nan):
+            return self.inputs.pipe(key, point, default)
+
+        def error(mode):
+            return self.inputs.value(f"strength.{mode}_model_error", point, default=1.0)
+
+        chosen = DEFAULT_FORMULAS | self.case.get("strength", {})
+        on = {mode for mode in DEFAULT_FORMULAS if chosen[mode] != "none"}
+        p_i, p_o = self.pressures(name, z, month, left)
+        d, kept = pipe("outer_diameter"), self.derating(name, point, z, month)
+        y, u = pipe("yield_strength") * kept, pipe("tensile_strength") * kept
+        if "burst" in on:
+            sound = np.maximum(t - pipe("crack_depth", 0.0), 0)
+            yield (
+                "burst",
+                error("burst") * strengths.burst(chosen["burst"], d, sound, y, u),
+                p_i - p_o,
+            )
+        if not self.sections:
+            return
+        force, area = self.axial_force(name, point, z, month, left), np.pi * t * (d - t)
+        e, reduced = pipe("youngs_modulus", 30e6 * PSI), strengths.yield_in_tension(y, force / area)
+        if chosen["collapse"] == "api":
+            rating = error("collapse") * strengths.api_collapse(d / t, reduced)
+            yield "collapse", rating, p_o - (1 - 2 * t / d) * p_i
+        elif "collapse" in on:
+            flaws = map(pipe, ("ovality", "eccentricity", "residual_stress"))
+            rating = strengths.klever_tamano(d / t, reduced, e, pipe("poisson_ratio", 0.28), *flaws)
+            yield "collapse", error("collapse") * rating, p_o - p_i
+        if "axial" in on:
+            yield "axial", y * area, abs(force)
+        if "triaxial" in on:
+            torque = self.inputs.value(f"load.{name}.torque", month=month, default=0.0)
+            dogleg = pipe("dogleg", 0.0)
+            yield "triaxial", y, strengths.von_mises(d, t, p_i, p_o, force, e, dogleg, torque)
+        demands = {
+            "burst": p_i - p_o,
+            "collapse": p_o - p_i,
+            "tension": force,
+            "compression": -force,
+        }
+        for key, demand in demands.items():
+            if (rating := pipe(f"connection.{key}", None)) is not None:
+                yield f"connection {key}", rating, demand
+
+    def months(self):
+        """Yields, month by month, a list of (cause, vertical depth, load over strength)."""
+        scaled = [self.starting_wall(point) for point in self.points]
+        spent = dict.fromkeys([*self.case["load"], *self.case.get("degradation", {})], 0)
+        calendar = [
+            p for p in self.case["phase"] for _ in range(round(si(p["duration"]) * 12 / YEAR))
+        ]
+        for month, phase in enumerate(calendar):
+            for name in phase.get("degradation", []):
+                spent[name] += 1
+                if self.case["degradation"][name]["type"] == "wall-factor":
+                    factors = (self.wall_factor(name, point, month) for point in self.points)
+                    scaled = [wall * factor for wall, factor in zip(scaled, factors, strict=True)]
+            usages = []
+            for point, wall in zip(self.points, scaled, strict=True):
+                lost = sum(
+                    self.loss(n, point, spent[n] / 12) for n in self.case.get("degradation", {})
+                )
+                usages.append(
+                    (
+                        "perforation",
+                        point.middle * self.cosine,
+                        np.where(wall > 0, lost / wall, np.inf),
+                    )
+                )
+                for name in phase.get("loads", []):
+                    usages += self.usages(
+                        name, point, np.maximum(wall - lost, 1e-9), month, spent[name]
+                    )
+            yield usages
+            for name in phase.get("loads", []):
+                spent[name] += 1
+
+    def usages(self, name, point, wall, month, months_before):
+        z, acts = self.where(name, point, month)
+        if (chance := self.case["load"][name].get("monthly_probability")) is not None:
+            acts = acts & (self.inputs.uniforms(f"load.{name}.monthly_probability")[month] < chance)
+        decline = self.inputs.value(f"load.{name}.decline", default=0.0)
+        left = np.exp(-decline * months_before * YEAR / 12)
+        reported = point.middle * self.cosine if self.sections else np.median(z)
+        return [
+            (f"{name}: {mode}", reported, np.where(acts & (load > 0), load / strength, 0.0))
+            for mode, strength, load in self.checks(name, point, z, wall, month, left)
+        ]
