@@ -47,7 +47,7 @@ class Uncertain(Quantity):
             raise KeyedError("distribution", f"{found}; {suggestion(name, FAMILIES)}")
         build, keys = FAMILIES[name]
         check_keys(table, ("distribution", *keys, "lower", "upper", "per"))
-        per, allowed = table.get("per", "history"), ("history", *self.per)
+        per, allowed = str(table.get("per", "history")).lower(), ("history", *self.per)
         if per not in allowed:
             raise KeyedError("per", f"found {per!r}; this input may be per {' or '.join(allowed)}")
         parameters = _Parameters(table, self.dimension)
