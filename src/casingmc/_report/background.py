@@ -30,7 +30,7 @@ _ASSUMPTIONS = {
         _SAMPLING,
     ],
     "wear": [
-        "Probabilities are given that a kick comes. They leave out how likely a kick is.",
+        "A probability of burst supposes that a kick comes, however unlikely that is.",
         "Rotating tool joints cut one crescent groove, which weakens the pipe against burst.",
         "The answer rests on the wear coefficient, which is rarely known until it is calibrated.",
         _INDEPENDENT_INPUTS,
@@ -50,10 +50,10 @@ _ASSUMPTIONS = {
         "The figures are exact for the given lives, and no surer than those are.",
     ],
     "fit": [
-        "Units are alike and independent, and suspending one says nothing about its remaining life.",
+        "Units are alike and independent, and a suspension says nothing of a unit's remaining life.",
         "Beyond the last time in the data, a fit is an extrapolation.",
     ],
-    "sweep": ["Sampled points share their random draws, so they err together."],
+    "sweep": ["Each point replaces the varied keys in the case. Sampled points share their draws."],
     "sensitivity": ["The indices are those of whether a history has failed by its end."],
     "select": ["A pipe meets the target when the top of its 95 % interval does."],
     "survey": ["The well follows a circular arc between stations (minimum curvature)."],
@@ -76,6 +76,10 @@ def title_of(result: Result) -> str:
 def inputs(result: Result) -> list[tuple[str, str]]:
     """Each key of the case with its value as the user wrote it, or else the file that was read."""
     tables = {k: v for k, v in _tables(result).items() if k not in ("format", "title")}
+    if result.analysis == "sweep":
+        tables = {"sweep": tables["sweep"], **tables}  # first, since it overrides the rest
+    else:
+        tables.pop("sweep", None)
     rows = list(_entries(tables, ""))
     if len(rows) > _MOST_INPUTS:
         rows[_MOST_INPUTS:] = [(f"{len(rows) - _MOST_INPUTS:,} more", "See the case as run, below")]
@@ -95,10 +99,7 @@ def repeat_command(result: Result, file: str | None) -> str:
     if result.analysis == "select":
         grades = summary.get("grades") or dict.fromkeys(c["grade"] for c in summary["candidates"])
         words += ["--target", repr(summary["target"]), "--grades", ",".join(grades)]
-    if result.analysis == "calibrate":
-        words += ["--groove", f"{summary['groove_depth_m']!r} m", "--hours", repr(summary["hours"])]
-    if result.analysis in ("select", "calibrate") and summary["section"]:
-        words += ["--section", summary["section"]]
+        words += ["--section", summary["section"]] if summary["section"] else []
     return shlex.join(words)
 
 

@@ -172,6 +172,11 @@ def bars(
         axes.barh(at, np.nan_to_num(value), thickness, color=COLOURS[number], label=name)
         if isinstance(found, tuple):
             axes.hlines(at, found[1], found[2], color=INK, linewidth=1.1)
+        ends = np.fmax(found[2], value) if isinstance(found, tuple) else value
+        for row in rows[np.isfinite(value)] if len(series) == 1 else ():
+            beside = {"xytext": (4, 0), "textcoords": "offset points", "va": "center", "size": 8}
+            axes.annotate(tick(value[row], 3), (ends[row], row), **beside)  # type: ignore[arg-type]
+    axes.margins(x=0.1)
     axes.set_yticks(rows, [label(name, width) for name in names])
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(False, axis="y")

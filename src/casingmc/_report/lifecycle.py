@@ -57,7 +57,7 @@ def replay_charts(result: Result, view: View) -> Iterator[Chart]:
     outcome = f"fails in month {month} by {summary['cause']}" if month else "survives"
     caption = (
         f"Lifecycle {summary['number']:,} of seed {summary['seed']}, which {outcome}. "
-        "It is one history, and not a typical one. A load is drawn only in the months when it acts."
+        "It is one history, not an average. A load is drawn only in the months when it acts."
     )
     yield Chart("strength_and_load", caption, figure)
 
@@ -65,8 +65,9 @@ def replay_charts(result: Result, view: View) -> Iterator[Chart]:
 def _check(axes: Axes, result: Result, check: int, view: View) -> None:
     unit, time = _FIELD_UNITS[str(result["unit"][check])], result["time"]
     strength, load = (view.units.of(c.finite(result[n][check]), unit) for n in ("strength", "load"))
+    size = 4 if np.isfinite(load).sum() > _MOST_LINES else 9
     axes.plot(time, strength, color=c.BLUE, label="Strength")
-    axes.plot(time, load, ".", color=c.ORANGE, markersize=4, label="Load")
+    axes.plot(time, load, ".", color=c.ORANGE, markersize=size, label="Load")
     if (month := result.summary["failure_month"]) and result["check"][check] == result.summary[
         "cause"
     ]:
@@ -115,9 +116,12 @@ def _safety_factors(result: Result, view: View) -> Chart:
     for axes, (method, ratio) in zip(grid, ratios.items(), strict=True):
         for check, colour in zip(shown, c.COLOURS, strict=False):
             axes.plot(ratio[check], depth, color=colour, label=c.label(result["cause"][check], 30))
+        rest = np.fmin.reduce(np.delete(ratio, shown, axis=0), axis=0)
+        if np.isfinite(rest).any():
+            axes.plot(rest, depth, color=c.GREY, linewidth=0.8, label="Tightest of the rest")
         axes.axvline(1, color=c.RED, linestyle="--", label="Least allowed")
         limits = min(0.8, 0.9 * least[shown[0]]), max(2.5, 1.5 * least[shown[0]])
-        axes.set(title=method.upper(), xlabel="Safety factor over the required one", xlim=limits)
+        axes.set(title=method.upper(), xlabel="Safety factor ÷ required factor", xlim=limits)
         _lay_out_string(axes, result, view)
         axes.label_outer()
     c.legend(figure, grid[0])

@@ -1,5 +1,6 @@
 """`report`: a result as one HTML page that needs nothing else, or its figures as files."""
 
+import re
 import warnings
 from base64 import b64encode
 from collections.abc import Iterable, Iterator
@@ -155,17 +156,27 @@ def _table(block: Block) -> str:
 
     def row(cells: Iterable[str], tag: str) -> str:
         pairs = zip(cells, numeric, strict=True)
-        return "".join(f"<{tag}{_style(*pair)}>{_text(pair[0])}</{tag}>" for pair in pairs)
+        return "".join(
+            f"<{tag}{_style(*pair)}>{(_cell if tag == 'th' else _text)(pair[0])}</{tag}>"
+            for pair in pairs
+        )
 
     head = f"<thead><tr>{row(block.columns, 'th')}</tr></thead>" if block.columns else ""
     body = "\n".join(f"<tr>{row(cells, 'td')}</tr>" for cells in block.rows)
     return f'<div class="scroll"><table>{head}<tbody>\n{body}\n</tbody></table></div>'
 
 
+def _cell(text: str) -> str:
+    """A dotted key may break after a dot."""
+    return "<wbr>".join(map(_text, re.split(r"(?<=[a-z]\.)(?=[a-z])", text)))
+
+
 def _style(cell: str, is_number: bool) -> str:
     if any(len(word) > _LONG_WORD for word in cell.split()):
         return ' class="long"'
-    return ' class="number"' * is_number
+    if is_number:
+        return ' class="number"'
+    return ' class="whole"' * (len(cell) < _LONG_WORD and cell[:1].isdigit())
 
 
 def _list(items: Iterable[str], opening: str) -> str:

@@ -71,7 +71,8 @@ class Key:
 def name_ticks(axis: Any, names: list[str]) -> None:
     """Name the whole-number positions of an axis, or as many as fit."""
     places = range(0, len(names), -(-len(names) // _MOST_TICKS))
-    crowded = axis.axis_name == "x" and sum(len(names[place]) + 2 for place in places) > 40
+    room = 90 / axis.axes.get_gridspec().ncols
+    crowded = axis.axis_name == "x" and len(places) * (2 + max(map(len, names))) > room
     slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axis.set_ticks(places, [c.label(names[place], 22) for place in places], **slant)
 

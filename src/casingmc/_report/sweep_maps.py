@@ -84,7 +84,7 @@ class _Scale:
         self._low, self._high = (seen.min(), seen.max()) if seen.size else (0.0, 1.0)
         top = self._high if self._high > self._low else self._low * 1.01 + 1e-300
         norm = (LogNorm if self.is_log else Normalize)(self._low, top)
-        self.style = {"norm": norm, "cmap": colormaps["viridis"].with_extremes(bad="#dddddd")}
+        self.style = {"norm": norm, "cmap": colormaps["YlGnBu"].with_extremes(bad="#cccccc")}
 
     @property
     def levels(self) -> list[float]:
@@ -109,7 +109,7 @@ class _Scale:
             lines.set(path_effects=_HALO, linewidth=1.6 if has_target else 0.9)
             names = dict(zip(heights, map(c.tick, levels), strict=True))
             for text in axes.clabel(lines, fmt=names, fontsize=8.5, inline=False):
-                text.set(path_effects=_HALO)
+                text.set(bbox={"facecolor": "white", "edgecolor": "none", "pad": 1}, rotation=0)
 
     def add_bar(self, figure: Figure, grid: list[Axes], drawn: Any) -> None:
         bar = figure.colorbar(drawn, ax=grid, label=self._headline.title)
@@ -182,6 +182,9 @@ def point_map(keys: list[Key], headline: Headline) -> Chart:
         unit_square = [np.unique(v[known], return_inverse=True)[1].astype(float) for v in (x, y)]
         mesh = Triangulation(x[known], y[known], Triangulation(*unit_square).triangles)
         scale.draw_contours(axes, axes.tricontour, mesh, values=values[known])  # type: ignore[arg-type]
+    drawn.set(edgecolor=c.GREY, linewidth=0 if many else 0.4)
+    axes.use_sticky_edges = False
+    axes.autoscale()
     axes.set_ylabel(keys[1].title)
     scale.add_bar(figure, [axes], drawn)
     return Chart("heat_map", scale.reading, figure)

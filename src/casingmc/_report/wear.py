@@ -33,7 +33,8 @@ def _margins(result: Result, view: View) -> Chart:
     for line in histories:
         line.set(color=c.GREY, linewidth=0.6, alpha=0.7)
     histories[0].set_label(f"{len(histories)} histories")
-    name = f"{100 * percentile['quantile']:g} % percentile,\nat {100 * percentile['confidence']:g} % confidence"
+    quantile, confidence = (100 * percentile[key] for key in ("quantile", "confidence"))
+    name = f"Percentile {quantile:g}, with\n{confidence:g} % confidence"
     bound = view.units.of(c.finite(result["margin_percentile"][section]), "psi")
     axes.plot(time, bound, color=c.BLUE, linewidth=2.2, label=name)
     c.limit_line(axes, 0, "Burst")
@@ -78,7 +79,7 @@ def _depth(result: Result, view: View) -> Chart:
     bend.set(xlabel=f"Dogleg, {units.name('deg/100ft')}", xlim=(0, None))
     bend.set(ylabel=f"Measured depth, {units.name('ft')}")
     bend.invert_yaxis()
-    high = f"{100 * (1 - result.summary['percentile']['quantile']):g} % percentile's bound"
+    high = f"Percentile {100 * (1 - result.summary['percentile']['quantile']):g}, upper bound"
     for name, about, colour in (("", "Mean groove", c.BLUE), ("_bound", high, c.ORANGE)):
         worn = units.of(result[f"groove_depth{name}"], "in")[order]
         groove.plot(worn, depth, style, color=colour, label=about)
@@ -120,7 +121,7 @@ def _verdicts(result: Result, view: View) -> Chart:
     named = np.arange(0, count, -(-count // _MOST_NAMED_SECTIONS))
     loads.set_yticks(named, [c.label(name, 24, 1) for name in result["section"][order][named]])
     c.legend(figure, loads)
-    caption = "Red fails and pale green is safe. WSD and LSD ignore wear; RBPD and RBD count it."
+    caption = "Red fails. WSD and LSD ignore wear; the reliability methods RBPD and RBD count it."
     return Chart("verdicts", caption, figure)
 
 

@@ -11,6 +11,7 @@ from casingmc._core.types import Array
 
 FORMAT_VERSION = 1
 SUMMARY = "about/summary"
+POINTS = "about/points_"
 CONTENTS = "about/contents"
 RECORDS = "records"
 _LONGEST_NAME = 200

@@ -22,6 +22,8 @@ def show(path: FilePath) -> Result:
         }
         records = Records(source, contents["records"]) if contents["records"] else None
         summary = read_json(file, layout.SUMMARY)
+        for part in range(contents["point_parts"]):
+            summary["points"] += read_json(file, f"{layout.POINTS}{part}")
         return Result(contents["analysis"], summary, variables, contents["case"], records)
 
 

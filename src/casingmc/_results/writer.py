@@ -25,6 +25,7 @@ Entry = dict[str, Any]
 _FILE_OPTIONS = {"libver": ("v108", "v108"), "track_order": True, "rdcc_nbytes": 0}
 _RECORD_CHUNK_BYTES = 2**20
 _LEAST_CHUNK_ROWS = 1024
+_POINTS_PER_PART = 256
 # Records never take the last of a disk that others need too.
 _SPARE_BYTES = 2**24
 
@@ -40,9 +41,8 @@ def write_result(
             _write_attributes(file, result)
             contents["variables"] = _write_variables(file, result.variables)
             contents["records"] = _write_records(file, records, disk, output.path)
-            about = file.create_group("about", track_order=True)
-            _write_json(about, layout.SUMMARY, result.summary, "The result's JSON object")
-            _write_json(about, layout.CONTENTS, contents, "Index and checksums of this file")
+            contents["point_parts"] = _write_summary(file, result)
+            _write_json(file, layout.CONTENTS, contents, "Index and checksums of this file")
         disk.check()
     kept = Records(output.path, contents["records"]) if contents["records"] else None
     return replace(result, records=kept)
@@ -92,10 +92,23 @@ def _write_attributes(file: h5py.File, result: Result) -> None:
         file.attrs["case"] = layout.storable(result.case)
 
 
-def _write_json(group: h5py.Group, path: str, content: Entry, description: str) -> None:
+def _write_summary(file: h5py.File, result: Result) -> int:
+    """A sweep's points go apart, some at a time, so that memory stays flat. Counts those parts."""
+    file.create_group("about", track_order=True)
+    points = result.summary["points"] if result.analysis == "sweep" else []
+    summary = {**result.summary, "points": []} if points else result.summary
+    _write_json(file, layout.SUMMARY, summary, "The result's JSON object")
+    starts = range(0, len(points), _POINTS_PER_PART)
+    for part, start in enumerate(starts):
+        some = points[start : start + _POINTS_PER_PART]
+        _write_json(file, f"{layout.POINTS}{part}", some, "A part of the summary's points")
+    return len(starts)
+
+
+def _write_json(file: h5py.File, path: str, content: object, description: str) -> None:
     """As one fixed-length string: HDF5 can hang on a damaged string of variable length."""
     text = np.array(json.dumps(content, allow_nan=False, separators=(",", ":")).encode())
-    dataset = group.file.create_dataset(path, data=text)
+    dataset = file.create_dataset(path, data=text)
     dataset.attrs.update(units="1", long_name=description, crc32=layout.checksum(text))
 
 
