@@ -3,6 +3,7 @@
 A job's tallies are added in the order of its chunks, whoever computed them and whenever.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -39,6 +40,11 @@ class Running:
     goal: int
     added: int = 0
     tally: Tally = field(default_factory=dict)
+
+    @property
+    def chunks_left(self) -> int:
+        """How many chunks lie between here and the goal."""
+        return math.ceil((self.goal - self.added) / self.job.chunk)
 
     def add(self, analysis: Analysis, more: list[Tally], end: int) -> Finished:
         """Add the tallies up to history `end`. Gives the results, if that ends the job."""
@@ -81,8 +87,9 @@ def start_batch(batch: Batch, chunks: int) -> tuple[Finished, list[Running]]:
             continue
         goal = job.samples if precision is None else min(job.samples, FIRST_LOOK)
         added, goal, tally = batch.begun.get(points, Partial(0, goal, {}))
-        running, results = Running(job, points, precision, goal, added, tally), {}
-        while not results and (needed := -((running.added - running.goal) // job.chunk)) <= chunks:
+        running = Running(job, points, precision, goal, added, tally)
+        results: Finished = {}
+        while not results and (needed := running.chunks_left) <= chunks:
             chunks -= needed
             results = running.add(analysis, tallies(job, running.added, running.goal), running.goal)
         finished |= results

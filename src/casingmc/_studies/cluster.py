@@ -1,12 +1,15 @@
 """An executor on the workers of a dask.distributed scheduler."""
 
+import logging
 import pickle
 import time
 import zlib
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
+from uuid import uuid4
 
 from casingmc._core.errors import InputError
 from casingmc._studies.build import build_name
@@ -50,15 +53,26 @@ class Cluster:
     def submit(self, function: Callable[..., Any], subject: Any, *arguments: Any) -> Pending:
         if self._packed[0] is not subject:
             self._packed = (subject, zlib.compress(pickle.dumps(subject), 1))
-        call = partial(_call, build_name(), function, self._packed[1], arguments)
+        call = pickle.dumps(partial(_call, build_name(), function, self._packed[1], arguments))
         self._look()
-        return partial(self._value_of, self._client.submit(call, pure=False))
+        # As bytes in a lambda, which travels by value, so that the scheduler needs no casingmc.
+        key = f"casingmc-{uuid4().hex}"
+        future = self._client.submit(lambda: pickle.loads(call)(), key=key)
+        return partial(self._value_of, future)
 
     submit_python = submit
 
     def close(self) -> None:
-        if self._owns_client:
-            self._client.close(timeout=SECONDS_TO_CONNECT)
+        if not self._owns_client:
+            return
+        # Closing a client that has lost its scheduler logs a traceback, of no use to anyone.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            with suppress(OSError):
+                self._client.close(timeout=SECONDS_TO_CONNECT)
+        finally:
+            log.disabled = was_disabled
 
     def _value_of(self, future: Any) -> Any:
         from distributed import KilledWorker

@@ -45,14 +45,14 @@ class Engine:
                 yield finished
             self._begun = {k: v for k, v in self._begun.items() if k[0] not in self._restored}
         self._work_ended = self._work_of(self._restored)
+        self._report()
         batches = self._batches(documents)
         while self._fill_window(batches):
             finished = self._under_way.popleft()()
             self._work_ended += self._work_of(finished)
             if self._checkpoint is not None:
                 self._save(self._checkpoint, finished)
-            if self._progress is not None:
-                self._progress(self._work_done(), self._work)
+            self._report()
             if finished:
                 yield finished
 
@@ -121,5 +121,8 @@ class Engine:
     def _work_of(self, points: Iterable[int]) -> int:
         return sum(self._sizes[point].work for point in points)
 
-    def _work_done(self) -> int:
-        return self._work_ended + sum(r.added * len(r.points) for r in self._submitted)
+    def _report(self) -> None:
+        if self._progress is not None:
+            begun = sum(saved.added * len(points) for points, saved in self._begun.items())
+            running = sum(running.added * len(running.points) for running in self._submitted)
+            self._progress(self._work_ended + begun + running, self._work)

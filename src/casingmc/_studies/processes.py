@@ -31,7 +31,7 @@ class Processes:
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """The value of the call. If a child dies or cannot start, this thread makes the call."""
-        child = self._idle.get()
+        child: Any = self._idle.get()
         try:
             child = child or self._start()
             pickle.dump((function, arguments), child.stdin, pickle.HIGHEST_PROTOCOL)
@@ -59,7 +59,7 @@ class Processes:
             with suppress(OSError), child:  # closes its pipes, and waits for it
                 pass
 
-    def _start(self) -> subprocess.Popen[bytes]:
+    def _start(self) -> Any:
         with self._lock:
             if self._is_closed or not sys.executable or getattr(sys, "frozen", False):
                 raise ChildProcessError

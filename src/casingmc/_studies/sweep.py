@@ -109,5 +109,6 @@ def _seed_of(document: Document) -> int:
 
 def _refuse_fixed_and_varied(fixed: list[str], design: Design) -> None:
     for key in design.values:
-        if split_key(key) in map(split_key, fixed):
+        steps = split_key(key)
+        if any(split_key(other)[: len(steps)] == steps for other in fixed):
             raise InputError(f"{key} is both set and varied; leave out one of the two")

@@ -17,7 +17,7 @@ from casingmc._studies.sweep_stack import Stack, Variables
 from casingmc._studies.sweep_values import in_one_unit
 
 _MOST_KINDS_OF_WARNING = 20
-_NUMBER = re.compile(r"\d[\d.,]*(?:e[-+]?\d+)?")
+_NUMBER = re.compile(r"\b\d[\d.,]*(?:e[-+]?\d+)?")
 
 
 class Gathering:
@@ -81,13 +81,15 @@ def _key_names(keys: list[str], taken: set[str]) -> list[str]:
 def _key_variables(design: Design, names: list[str], shown: dict[str, list[Any]]) -> Variables:
     variables = {}
     if design.kind != "grid":
-        numbers = np.arange(1, design.size + 1)
-        variables["point"] = Variable(("point",), numbers, "1", "Number of the point")
+        counted = np.arange(1, design.size + 1)
+        variables["point"] = Variable(("point",), counted, "1", "Number of the point")
     for name, (key, values) in zip(names, shown.items(), strict=True):
-        texts = (value if isinstance(value, str) else json.dumps(value) for value in values)
-        listed, unit = in_one_unit(values) or (list(texts), "")
+        if numbers_and_unit := in_one_unit(values):
+            numbers, unit = numbers_and_unit
+            array = np.array(numbers, float if unit else None)
+        else:
+            unit, array = "", np.array([v if isinstance(v, str) else json.dumps(v) for v in values])
         dims = (name,) if design.kind == "grid" else ("point",)
-        array = np.array(listed, float if unit else None)
         variables[name] = Variable(dims, array, unit or "1", f"Value of {key}")
     return variables
 

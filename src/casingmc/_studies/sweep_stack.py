@@ -41,7 +41,9 @@ class Stack:
     def finish(self) -> tuple[Variables, Variables]:
         """The axes, and the other variables with the points as their first, unnamed dimension."""
         if self._others:
-            return _on_common_axes([self._point(point) for point in range(self._points)])
+            points = [self._point(point) for point in range(self._points)]
+            self._arrays.clear()  # so that each is freed as soon as it is copied
+            return _on_common_axes(points)
         axes = {name: v for name, v in self._first.items() if _is_axis(name, v)}
         stacked = {
             name: replace(self._first[name], values=_narrowed(array))
