@@ -71,6 +71,11 @@ def test_choices_may_be_in_any_letter_case():
     assert (case.run.method, case.analysis) == ("monte-carlo", "toy")
 
 
+def test_a_key_that_is_set_may_be_in_any_letter_case():
+    assert toy({"PHASE.LATE.Load.Depth": "5 m"}).phase[1].load.depth == 5
+    assert toy({"Phase.Early.Load.Backup": "seawater"}).phase[0].load.backup == "seawater"
+
+
 def test_quotes_and_spaces_from_a_word_processor_are_read():
     curled = TOY.replace('= "10 m"', "=\u00a0\u201c10 m\u201d")
     assert toy({}, curled).phase[1].load.depth == 10
@@ -80,7 +85,7 @@ def test_quotes_and_spaces_from_a_word_processor_are_read():
     ("key", "value", "message"),
     [
         ("wal", 1, "wal: unknown key; did you mean 'wall'"),
-        ("Wall", 1, "Wall: unknown key; did you mean 'wall'"),
+        ("Title", "x", "Title: unknown key; did you mean 'title'"),
         ("format", 2, "format 2 is newer"),
         ("run", 3, "run: found 3; it should be a table"),
         ("run.samples", 2.5, "run.samples: found 2.5; give a whole number"),

@@ -258,6 +258,7 @@ def test_a_table_of_case_keys(saved, text):
         ("casing.wall\n0,5 in\n9 5/8 in\n", ["0.5 in", "9 5/8 in"]),
         ("casing.pipe\n7 29 L80\n9-5/8 47 L80\n", ["7 29 L80", "9-5/8 47 L80"]),
         ("casing.pipe,strength.burst\n7 29 L80,barlow\nsome pipe,api\n", ["7 29 L80", "some pipe"]),
+        ("today\n31/07/2021\n01/08/2021\n", ["2021-07-31", "2021-08-01"]),
         ("strength.burst\nbarlow\nmax\nklever stewart\n", ["barlow", "max", "klever stewart"]),
     ],
 )

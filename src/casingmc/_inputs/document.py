@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -162,15 +162,23 @@ def entry_label(entry: object, position: int) -> str:
     return name if isinstance(name, str) else str(position + 1)
 
 
+def _in_any_case(step: str, names: Iterable[str]) -> str:
+    return next((name for name in names if name.lower() == step.lower()), step)
+
+
 def _with_value(node: Any, steps: list[str], value: Any) -> Any:
     """Copy only the tables along the path, since a sweep does this for every point."""
     if not steps:
         return value
     step, rest = steps[0], steps[1:]
     if isinstance(node, dict):
+        if step not in node and (known := _in_any_case(step, node)) != step:
+            # The key is in another letter case, so the steps that the case lacks will be too.
+            step, rest = known, [later.lower() for later in rest]
         return {**node, step: _with_value(node.get(step, {}), rest, value)}
     if isinstance(node, list):
         labels = [entry_label(entry, position) for position, entry in enumerate(node)]
+        step = step if step in labels else _in_any_case(step, labels)
         if step not in labels:
             raise InputError(f"no entry is named {step!r}; {suggestion(step, labels)}")
         position = labels.index(step)

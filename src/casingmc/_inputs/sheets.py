@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -109,7 +110,7 @@ def cell_text(value: object) -> str:
 def _trimmed(cell: str) -> str:
     cell = cell.strip()
     if not cell.isascii():
-        cell = re.sub("[\u200b-\u200f\u2060]", "", cell).strip()
+        cell = re.sub("[\u200b-\u200f\u2060]", "", unicodedata.normalize("NFC", cell)).strip()
         cell = re.sub("[\xa0\u2009\u202f]", " ", cell)
     if cell.startswith(("=", "'")):  # how spreadsheets are told to keep text as it is
         kept = re.fullmatch("=\"(.*)\"|'(.*)'|'([-+\\d].*)", cell)

@@ -94,8 +94,10 @@ class DataTable:
         return values
 
     def values(self, name: str) -> list[int | float | bool | str]:
-        """The cells as a case would hold them, such as 3, true, "L80" or "0.5 in"."""
+        """The cells as a case would hold them, such as 3, true, "0.5 in" or "2021-07-31"."""
         texts = self.texts(name)
+        if all(not text.isdigit() and date_readings(text) for text in texts):
+            return [day.isoformat().removesuffix("T00:00:00") for day in self.dates(name)]
         marks = cells.decimal_marks(set(texts))
         values: list[int | float | bool | str] = []
         for index, text in enumerate(texts):
