@@ -12,7 +12,7 @@ from casingmc._core.units import ANGLE, DEGREE, LENGTH, Dimension, unit_size
 _SURVEY_FOOT = 1200 / 3937
 # A unit often carries its datum or its north: "mRKB", "ft MD", "deg grid".
 _REFERENCE = re.compile(
-    r"(?<=\w)[ ._,-]*(md|tvd|ah|b?r?kb|b?rt|b?df|gl|grid|true|mag|[gt]n)$|(?<=°) ?[a-z]+$"
+    r"(?<=\w)[ ._,-]*(md|ah|b?r?kb|b?rt|b?df|gl|grid|true|mag|[gt]n)$|(?<=°) ?[a-z]+$"
 )
 _OTHER_SPELLINGS = {"usft": _SURVEY_FOOT, "ftus": _SURVEY_FOOT, "degs": DEGREE, "º": DEGREE}
 

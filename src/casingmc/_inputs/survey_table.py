@@ -9,12 +9,27 @@ import numpy as np
 from casingmc._core.errors import InputError
 from casingmc._core.types import Floats
 from casingmc._core.units import ANGLE, DEGREE, LENGTH
-from casingmc._inputs.cells import is_unit
+from casingmc._inputs.cells import is_unit, squeezed
 from casingmc._inputs.survey_readings import Readings, depth_size, size_of
 from casingmc._inputs.tables import Column, DataTable, read_table
 
 _DATUMS = ("", "kb", "rkb", "rt", "brt", "df")
-_NORTHS = ("", "grid", "gn", "true", "tn", "corrected", "corr", "magnetic", "mag")
+_OF_HOLE = ("", "angle", "hole", "survey")
+_NORTHS = (
+    "",
+    "grid",
+    "gn",
+    "grid north",
+    "true",
+    "tn",
+    "true north",
+    "corrected",
+    "mag",
+    "magnetic",
+)
+# Units that run into the name, as in "MDft" or "InclinationDeg".
+_JOINED_DEPTH_UNITS = ("m", "ft", "mkb", "ftkb", "mrkb", "ftrkb", "mrt", "ftrt")
+_JOINED_ANGLE_UNITS = ("deg", "degrees")
 
 
 def _qualified(names: str, qualifiers: tuple[str, ...]) -> list[str]:
@@ -24,44 +39,30 @@ def _qualified(names: str, qualifiers: tuple[str, ...]) -> list[str]:
     return list(dict.fromkeys(spelled))
 
 
+def _column_of(name: str, spellings: list[str], *, required: bool = True) -> Column:
+    return Column(name, [one for one in spellings if one != name], required, numeric=True)
+
+
+_MEASURED = (
+    "md, measured depth, meas depth, mdepth, depth md, md depth, survey md, survey depth, "
+    "station depth, along hole depth, ahd, hole depth, depth, dept"
+)
 # "Dip" is left out: miners measure it from the horizontal.
+_INCLINATION = "inclination, inc, incl, inclin, drift, deviation, dev, devi, hdev, angle"
+_AZIMUTH = (
+    "azimuth, azi, azim, az, azm, azimut, hazi, hole azimuth, azimuth angle, direction, "
+    "drift direction, hole direction, drift dir, dir, bearing"
+)
+_TVD = "tvd, true vertical depth, vertical depth, true vert depth, vert depth"
 _COLUMNS = (
-    Column(
-        "md",
-        _qualified(
-            "measured depth, meas depth, mdepth, md, depth md, md depth, survey md, survey depth, "
-            "station depth, along hole depth, ahd, hole depth, depth, dept",
-            _DATUMS,
-        ),
-        numeric=True,
-    ),
-    Column(
-        "inclination",
-        _qualified(
-            "inc, incl, inclination, inclin, drift, deviation, dev, devi, hdev, angle",
-            ("", "angle", "hole", "survey"),
-        ),
-        numeric=True,
-    ),
-    Column(
-        "azimuth",
-        _qualified(
-            "azi, azim, az, azimuth, azm, azimut, hazi, hole azimuth, azimuth angle, direction, "
-            "drift direction, hole direction, drift dir, dir, bearing",
-            _NORTHS,
-        ),
-        numeric=True,
-    ),
-    Column(
-        "tvd",
-        _qualified(
-            "tvd, true vertical depth, vertical depth, true vert depth, vert depth", _DATUMS
-        ),
-        required=False,
-        numeric=True,
-    ),
+    _column_of("md", _qualified(_MEASURED, (*_DATUMS, *_JOINED_DEPTH_UNITS))),
+    _column_of("inclination", _qualified(_INCLINATION, (*_OF_HOLE, *_JOINED_ANGLE_UNITS))),
+    _column_of("azimuth", _qualified(_AZIMUTH, (*_NORTHS, *_JOINED_ANGLE_UNITS))),
+    _column_of("tvd", _qualified(_TVD, _DATUMS), required=False),
 )
 _BEARING = re.compile(r"([NS]) ?(\d{1,2}(?:[.,]\d+)?) ?°? ?([EW])", re.IGNORECASE)
+_JOINED_UNIT = re.compile(r"(?:md|measureddepth|depth)(m|ft)(?:r?kb|rt)?")
+_VERTICAL = re.compile(r"tvd|vert|sub.?sea|ss\b", re.IGNORECASE)
 _LOGGERS_NULL = -999.25
 
 
@@ -70,7 +71,7 @@ def read_survey_table(path: Path, asked_size: float | None) -> Readings:
     table = read_table(path, _COLUMNS)
     md, inclination = table.numbers("md"), table.numbers("inclination")
     azimuth = _azimuths(table, inclination)
-    size = depth_size(table.units["md"], asked_size, _column(table, "md"))
+    size = depth_size(_md_unit(table), asked_size, _column(table, "md"))
     tvd = _stated_tvd(table, size)
     warnings = list(table.warnings)
     is_stated = any(size_of(table.units[name], ANGLE) for name in ("inclination", "azimuth"))
@@ -85,13 +86,23 @@ def read_survey_table(path: Path, asked_size: float | None) -> Readings:
         inclination * _angle_size(table, "inclination", "azimuth"),
         azimuth * _angle_size(table, "azimuth", "inclination"),
         tvd,
-        lambda index: str(table.error(index, None, "")).removeprefix(f"{table.origin}, ")[:-2],
+        lambda index: f"row {table.row_number(index)}",
         warnings,
     )
 
 
 def _column(table: DataTable, name: str) -> str:
     return f"{table.origin}, column {table.headers[name]!r}"
+
+
+def _md_unit(table: DataTable) -> str:
+    header, unit = table.headers["md"], table.units["md"]
+    if _VERTICAL.search(f"{header} {unit}"):
+        raise InputError(
+            f'{_column(table, "md")}: this is a vertical depth; head the measured depth "MD"'
+        )
+    joined = _JOINED_UNIT.fullmatch(squeezed(header))
+    return unit or (joined[1] if joined else "")
 
 
 def _angle_size(table: DataTable, name: str, other: str) -> float:

@@ -20,5 +20,6 @@ ANALYSIS = Analysis(
     plan=plan,
     inline=lambda document, _: inline_survey(document),
     estimate=_estimate,
+    batch=lambda case: min(max(1, 2048 // len(case.layout.names)), 128),
     sampled=SampledWear,
 )

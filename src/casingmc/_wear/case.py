@@ -120,11 +120,11 @@ class WearCase(Case):
     """Casing worn while drilling, under a kick."""
 
     analysis: Literal["wear"] = Field(description="Which analysis the case is for.")
-    run: Run = Field(default_factory=Run, description="How to sample.")
+    run: Run = Field({}, validate_default=True, description="How to sample.")
     casing: Casing = Field(description="The pipe.")
-    strength: Strength = Field(default_factory=Strength, description="Its strength when worn.")
-    design: Design = Field(default_factory=Design, description="What the verdicts accept.")
-    percentile: Percentile = Field(default_factory=Percentile, description="The margin's bound.")
+    strength: Strength = Field({}, validate_default=True, description="Its strength when worn.")
+    design: Design = Field({}, validate_default=True, description="What the verdicts accept.")
+    percentile: Percentile = Field({}, validate_default=True, description="The margin's bound.")
     drilling: Drilling = Field(description="The drill string, and how long it rotates.")
     wear: Wear = Field(description="The wear law.")
     survey: Survey | None = Field(None, description="The well's path, and the string's weight.")
@@ -133,7 +133,7 @@ class WearCase(Case):
         max_length=MOST_SECTIONS,
         description="Where to check; by default, all along the survey.",
     )
-    kick: Kick = Field(default_factory=Kick, description="When the kick comes, and its load.")
+    kick: Kick = Field({}, validate_default=True, description="When the kick comes, and its load.")
     blowout: Blowout | None = Field(None, description="For the probability of a blowout.")
 
     @model_validator(mode="after")

@@ -67,6 +67,10 @@ class Casing(Table):
     pipe: Annotated[catalogue.Pipe, PlainValidator(catalogue.find_pipe)] | None = Field(
         None, description='A catalogue pipe, such as "9-5/8 47 L80", with typical mill scatter.'
     )
+    scatter: Literal["mill", "none"] = Field("mill", description="Of a named pipe.")
+    scatter_per: Literal["section", "history"] = Field(
+        "section", description="How often mill scatter is drawn."
+    )
     nominal: Nominal | None = Field(None, description="The pipe as ordered, in place of `pipe`.")
     outer_diameter: PipeSize | None = Field(None, description="As made; by default, the pipe's.")
     wall: PipeSize | None = Field(None, description="As made; by default, the pipe's.")
@@ -81,6 +85,9 @@ class Casing(Table):
     def _check(self) -> Self:
         if (self.pipe is None) == (self.nominal is None):
             raise KeyedError("nominal", 'give either it or pipe, such as pipe = "9-5/8 47 L80"')
+        for name in sorted({"scatter", "scatter_per"} & self.model_fields_set):
+            if self.pipe is None:
+                raise KeyedError(name, "it goes with pipe; otherwise give distributions")
         _check_bore(typical(self.made["outer_diameter"]), typical(self.made["wall"]))
         return self
 
@@ -99,11 +106,12 @@ class Casing(Table):
     def made(self) -> dict[str, Input]:
         """Each property as given; or else nominal, with mill scatter if the pipe is named."""
         made = {name: getattr(self.ordered, name) for name in _UNITS}
-        if self.pipe is not None:
+        if self.pipe is not None and self.scatter == "mill":
             scatter = catalogue.mill_scatter(self.pipe.grade)
             for name, unit in _UNITS.items():
                 mean = scatter[name].mean * made[name]
-                made[name] = RandomInput(Normal(mean, mean * scatter[name].cov), unit=unit, above=0)
+                normal = Normal(mean, mean * scatter[name].cov)
+                made[name] = RandomInput(normal, self.scatter_per, unit, above=0)
         return {name: getattr(self, name) or made[name] for name in _UNITS}
 
     @property

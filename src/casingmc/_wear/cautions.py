@@ -70,7 +70,7 @@ def _about_pipe(case: WearCase) -> Iterator[str]:
             f"The typical wall, {wall / INCH:.3f} in, is far from the nominal "
             f"{nominal / INCH:.3f} in, which is what WSD and LSD judge."
         )
-    if casing.pipe is not None:
+    if casing.pipe is not None and casing.scatter == "mill":
         scatter = mill_scatter(casing.pipe.grade)
         for name in case.strength.formula.uses:
             if getattr(casing, name) is None and scatter[name].assumed:

@@ -73,7 +73,7 @@ def _answer(summary: Summary) -> Block:
     sentences.append(
         f"From {summary['samples']:,} histories with seed {summary['seed']}, by the "
         f"{summary['law']} wear law. Allowed hours are those of rank {percentile['order']:,} "
-        f"among {percentile['samples']:,} histories."
+        f"among {percentile['samples']:,} histories; more, by percentile.samples, tighten them."
     )
     return Block("Wear under a kick", sentences)
 
@@ -98,6 +98,10 @@ def _sections(summary: Summary, shown: list[Summary]) -> Block:
     return Block("Sections", sentences, columns, rows)
 
 
+def _words(verdicts: Summary) -> list[str]:
+    return ["safe" if verdicts[f"{method}_safe"] else "FAILS" for method in _METHODS]
+
+
 def _verdicts(summary: Summary, shown: list[Summary]) -> Block:
     design, sections = summary["design"], summary["sections"]
     sentences = [
@@ -116,9 +120,10 @@ def _verdicts(summary: Summary, shown: list[Summary]) -> Block:
         [
             section["name"],
             f"{section['design_load_psi']:.0f}",
-            *("safe" if section[f"{method}_safe"] else "FAILS" for method in _METHODS),
+            *_words(section),
         ]
         for section in shown
     ]
+    rows.append(["Whole string", "-", *_words(summary["string"])])
     columns = ["Section", "Design load, psi", *(method.upper() for method in _METHODS)]
     return Block("Design verdicts", sentences, columns, rows)

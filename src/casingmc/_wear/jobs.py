@@ -17,7 +17,7 @@ from casingmc._wear.results import build_result
 
 # Sections of histories per chunk: some hundredths of a second.
 _WORK_PER_CHUNK = 2**22
-_LEAST_CHUNK = 512
+_LEAST_CHUNK = 1024
 
 
 @dataclass(frozen=True)

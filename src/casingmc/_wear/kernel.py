@@ -20,16 +20,17 @@ from casingmc._lanes.machine import (
     vectors_in_block,
 )
 from casingmc._lanes.program import Program
+from casingmc._lanes.reference import by_reference
 from casingmc._lanes.vector import VECTOR_BYTES, WIDTH
 from casingmc._wear.model import NON_PHYSICAL
 
 # A program's outputs, all in time steps: the kick's onset, the end of drilling, the failure time
-# under the kick load and, where that load is not the design load, the failure time under the latter.
+# under the kick load and, where the design load differs, the failure time under that.
 ONSET, END, FAILURE_TIME, FIXED_LOAD_TIME = range(4)
 # What is counted besides the curve: failures before the onset, failures under the design load,
 # and non-physical histories.
 AT_ONSET, UNDER_FIXED_LOAD, NOT_PHYSICAL = range(3)
-_BLOCK = 512
+_BLOCK = 1024
 
 
 class _Scratch(NamedTuple):
@@ -60,7 +61,7 @@ def count_failures(
 
 @kernel
 def _count(
-    machine: Machine,
+    own_machine: Machine,
     outputs: Array,
     first: int,
     stop: int,
@@ -68,7 +69,7 @@ def _count(
     curves: Array,
     others: Array,
 ) -> None:
-    sections = curves.shape[1] - 1
+    machine, sections = by_reference(own_machine), curves.shape[1] - 1
     has_fixed_load = len(outputs) > FIXED_LOAD_TIME
     for start in range(block_start(first), stop, machine.block):
         vectors = vectors_in_block(machine, start, stop)

@@ -22,16 +22,11 @@ from casingmc._lanes.machine import (
     start_machine,
     vectors_in_block,
 )
-from casingmc._lanes.operations import Op
 from casingmc._lanes.program import Program, link
+from casingmc._lanes.reference import by_reference
 from casingmc._lanes.vector import VECTOR_BYTES
-from casingmc._physics.wear import LAWS
-from casingmc._wear.casing import BURSTS, Properties
-from casingmc._wear.drilling import Groove
+from casingmc._wear.state import FIRST_RATE, supplied_model
 
-# A history's state is its pipe's properties, its tool joint's radius, its load, and from here on
-# its rate of wear in each interval.
-FIRST_RATE = len(Properties._fields) + 2
 _BLOCK = 512
 
 
@@ -46,11 +41,10 @@ class _Work(NamedTuple):
 def _margin_program(law: str, burst: str) -> Program:
     """The margin from a state whose rates are replaced by the wear so far."""
     graph = Graph()
-    rows = (graph.apply(Op.SUPPLIED, graph.word(row)) for row in range(FIRST_RATE + 1))
-    *properties, joint_radius, load, wear = rows
-    pipe = Properties(*properties)
-    depth = Groove(LAWS[law], pipe.outer_diameter, pipe.wall, joint_radius).depth_from(wear)
-    graph.output(BURSTS[burst].strength(pipe, depth) - load)
+    model = supplied_model(graph, law, burst, durations=[1.0])
+    strength = model.burst.strength(model.pipe, model.groove.final_depth)
+    # A NaN cannot be ranked, and must not pass as safe.
+    graph.output(np.where(strength > 0, strength, 0.0) - model.load)
     return link([graph])
 
 
@@ -86,7 +80,7 @@ class MarginCurves:
 
 @kernel
 def _trace_rank(
-    machine: Machine,
+    own_machine: Machine,
     output: int,
     states: Array,
     time_spent: Array,
@@ -94,6 +88,7 @@ def _trace_rank(
     work: _Work,
     curve: Array,
 ) -> None:
+    machine = by_reference(own_machine)
     margins, histories, values, spans = work
     count, last = len(states), len(curve) - 1
     for history in range(count):
@@ -105,7 +100,7 @@ def _trace_rank(
                 values[history] = min(values[history], margins[0, history])
             margins[level, history] = values[history]
         curve[level * last] = _select(values, count, rank)
-    spans[0] = 0, last, 0, 1, 2, count, rank
+    _put(spans[0], (0, last, 0, 1, 2, count, rank))
     pending = 1
     while pending:
         pending -= 1
@@ -124,9 +119,16 @@ def _trace_rank(
             values[place] = min(max(values[place], after[kept]), before[kept])
             margins[level, kept] = values[place]
         curve[middle] = _select(values, count, rank)
-        spans[pending] = middle, late, level, late_level, level + 1, count, rank
-        spans[pending + 1] = early, middle, early_level, level, level + 1, count, rank
+        _put(spans[pending], (middle, late, level, late_level, level + 1, count, rank))
+        _put(spans[pending + 1], (early, middle, early_level, level, level + 1, count, rank))
         pending += 2
+
+
+@lean
+def _put(row: Array, values: tuple[int, ...]) -> None:
+    """Numba takes seconds to compile an assignment to a whole row."""
+    for place, value in enumerate(values):
+        row[place] = value
 
 
 @lean
@@ -159,7 +161,7 @@ def _margins_at(
                 wear += states[history, FIRST_RATE + interval] * time_spent[interval]
             machine.supplied[FIRST_RATE, lane] = wear
         vectors = vectors_in_block(machine, start, count)
-        run_shared(machine, np.int64(0), vectors)
+        run_shared(machine, np.int64(0), vectors)  # type: ignore[arg-type]
         target = np.int64(work.values.ctypes.data) + 4 * start
         for i in range(vectors):
             v.store(target + i * VECTOR_BYTES, read(machine, output, i))

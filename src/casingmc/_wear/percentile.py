@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
-from casingmc._core.types import Array, Floats, Real
+from casingmc._core.types import Array, Floats
+from casingmc._lanes.graph import Graph
 from casingmc._lanes.machine import evaluate
-from casingmc._lanes.program import link
+from casingmc._lanes.program import Program, link
 from casingmc._stats.order import best_rank
 from casingmc._wear.case import WearCase
 from casingmc._wear.model import (
@@ -19,6 +21,7 @@ from casingmc._wear.model import (
     traced_draws,
 )
 from casingmc._wear.order_curve import MarginCurves
+from casingmc._wear.state import state_of, supplied_model
 
 HISTORIES_SHOWN = 20
 _VALUES_AT_ONCE = 2**22
@@ -40,21 +43,26 @@ class Percentiles:
     shown_onsets: Floats
 
 
-def _state(model: Model) -> list[Real]:
-    return [*model.pipe, model.groove.joint_radius, model.load, *model.groove.rates]
-
-
 def _sections(case: WearCase, samples: int) -> Iterator[Array]:
-    """Each section's (output, history): failure time, final depth, onset, and then the state."""
+    """Each section's (output, history): the onset, whether it is physical, and then the state."""
     draws = traced_draws(case)
     model = build_model(case, draws)
-    onset = draws.value("kick.onset", case.onset)
-    for value in (model.failure_time(model.load), model.groove.final_depth, onset, *_state(model)):
+    for value in (draws.value("kick.onset", case.onset), model.physical, *state_of(model)):
         draws.graph.output(value)
     program = link([draws.graph])
     step = max(1, _VALUES_AT_ONCE // (samples * len(program.outputs)))
     for row in range(0, len(program.constants), step):
         yield from evaluate(some_rows(program, row, step), 0, samples).swapaxes(0, 1)
+
+
+@lru_cache(maxsize=64)
+def _ending_program(law: str, burst: str, durations: tuple[float, ...]) -> Program:
+    """Failure time and final depth from a state. Kept apart, so that a sweep traces them once."""
+    graph = Graph()
+    model = supplied_model(graph, law, burst, durations)
+    graph.output(model.failure_time(model.load))
+    graph.output(model.groove.final_depth)
+    return link([graph])
 
 
 def find_percentiles(case: WearCase, median: Model, samples: int, shown: int) -> Percentiles:
@@ -63,17 +71,20 @@ def find_percentiles(case: WearCase, median: Model, samples: int, shown: int) ->
     rank = best_rank(samples, case.percentile.quantile, case.percentile.confidence)
     time_spent = case.drilling.time_spent(case.times)
     curves = MarginCurves(case.wear.law, case.strength.burst, time_spent, samples)
+    ending = _ending_program(case.wear.law, case.strength.burst, tuple(median.groove.durations))
     # A non-physical history becomes a typical one that is worn through and has no strength.
     broken = replace(median, pipe=median.pipe._replace(model_error=0.0))
-    stand_ins = np.column_stack([per_section(case, value) for value in _state(broken)])
+    stand_ins = np.column_stack([per_section(case, value) for value in state_of(broken)])
     walls = per_section(case, median.pipe.wall)
     string_times = np.full(samples, np.inf)
     margins, allowed, depth_figures = [], [], []
     for section, outputs in enumerate(_sections(case, samples)):
-        times, depths, onsets = outputs[:3]
-        states = np.ascontiguousarray(outputs[3:].T)
-        invalid = times == NON_PHYSICAL
+        (onsets, physical), fields = outputs[:2], outputs[2:]
+        times, depths = evaluate(ending, 0, samples, fields)[:, 0]
+        invalid = ~(physical > 0) | (times == NON_PHYSICAL) | np.isnan(depths)
+        states = np.ascontiguousarray(fields.T)
         states[invalid], depths[invalid] = stand_ins[section], walls[section]
+        times[invalid] = NON_PHYSICAL
         margins.append(curves.of_rank(states, rank))
         allowed.append(_of_rank(times, rank))
         np.minimum(string_times, times, out=string_times)
@@ -97,4 +108,4 @@ def _of_rank(values: Array, rank: int) -> float:
 def _depth_figures(depths: Array, rank: int, is_through: Array) -> tuple[float, ...]:
     mean = depths.mean(dtype=float)
     error = np.sqrt(np.square(depths - mean).sum() / len(depths) / max(len(depths) - 1, 1))
-    return mean, error, -_of_rank(-depths, rank), np.count_nonzero(is_through)
+    return mean, error, -_of_rank(-depths, rank), float(is_through.sum())

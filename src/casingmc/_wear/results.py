@@ -127,13 +127,16 @@ class _Findings:
         return np.maximum(mean - reach, 0.0), mean + reach
 
     def _string(self) -> dict[str, Any]:
-        at_onset = self.estimates.at_onset
+        at_onset, target = self.estimates.at_onset, self.case.target_probability
         return {
             "independent": float(_any_of(self.at_end.value[:_STRING])),
             **_of_string("joint", "interval", self.at_end),
             "onset_independent": float(_any_of(at_onset.value[:_STRING])),
             **_of_string("onset_probability", "onset_interval", at_onset),
             "allowed_hours": _hours(self.percentiles.allowed_times[_STRING]),
+            "upper_bound": float(self.bounds["rbd"][_STRING]),
+            **{f"{method}_safe": bool(self.verdicts[method].all()) for method in self.limits},
+            **{f"{method}_safe": bool(b[_STRING] <= target) for method, b in self.bounds.items()},
         }
 
     def _blowout(self) -> dict[str, Any] | None:

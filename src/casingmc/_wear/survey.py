@@ -58,8 +58,8 @@ class Stations(Table):
     @cached_property
     def given(self) -> WellPath:
         """The path through these stations."""
-        angles = (np.array(given) * DEGREE for given in (self.inclination_deg, self.azimuth_deg))
-        return WellPath(np.array(self.md_m), *angles)
+        inclination, azimuth = np.array([self.inclination_deg, self.azimuth_deg]) * DEGREE
+        return WellPath(np.array(self.md_m), inclination, azimuth)
 
 
 class Survey(Table):
