@@ -7,7 +7,7 @@ import numpy as np
 from casingmc._core.types import Array, Floats
 from casingmc._lanes.machine import evaluate
 from casingmc._lanes.program import Program, link
-from casingmc._sampling.draws import values_at_scores
+from casingmc._sampling.draws import label_of, values_at_scores
 from casingmc._wear.case import WearCase
 from casingmc._wear.model import build_model, given_draws, traced_draws
 
@@ -26,7 +26,8 @@ class SampledWear:
         self.inputs = list(self._drawn)
         self.units = [given.unit for _, _, given in self._drawn.values()]
         self.factors = list(dict.fromkeys(key for key, _, _ in self._drawn.values()))
-        self.limit_states = list(case.layout.names)
+        # Named as draws per section are, so that the search for design points can pair them.
+        self.limit_states = [label_of("burst", name) for name in case.layout.names]
 
     def failed(self, first: int, count: int, redrawn: Collection[str]) -> Array:
         """Whether any section of each history fails."""
