@@ -55,13 +55,8 @@ def find_mixture(model: MarginModel, *, every_limit_state: bool = False) -> Mixt
     elusive = np.flatnonzero(rare & (hits < _ELUSIVE))
     elusive = elusive[np.argsort(hits[elusive], kind="stable")]
     rates = (1 - unshifted) * shares[elusive] * hits[elusive]
-    findings = (
-        listed,
-        _most_likely(space, found),
-        total,
-        np.cumsum([rates, chances[elusive]], axis=1),
-    )
-    return Mixture(*parts, *findings)
+    unseen = np.cumsum([rates, chances[elusive]], axis=1)
+    return Mixture(*parts, listed, _most_likely(space, found), total, unseen)
 
 
 def _hit_rates(space: Space, found: DesignPoints) -> Floats:

@@ -16,18 +16,18 @@ from casingmc._physics import catalogue
 from casingmc._physics.catalogue import Pipe
 from casingmc._results.result import Result, Variable
 from casingmc._studies.analyses import SAMPLED, analysis_name
-from casingmc._studies.cases import OpenCase, open_case, run_documents
+from casingmc._studies.cases import Fetcher, OpenCase, prepare, run_documents
 from casingmc._studies.destination import Destination
 from casingmc._studies.select_describe import describe
 from casingmc._studies.select_pipes import Replacement, read_grades
-from casingmc._studies.sources import CaseSource, Overrides
+from casingmc._studies.sources import CaseSource, Overrides, read_case
 
 __all__ = ["describe", "select"]
 
 _TARGET = Quantity(NUMBER, above=0, at_most=0.5)
 # Short runs rule out a pipe whose lower bound is this many times the target.
 _CLEARLY_ABOVE = 1.5
-_PLAIN_SCREEN, _SCREEN = 1000, 10_000
+_PLAIN_SCREEN, _SCREEN = 1000, 4000
 # With no failure in n plain samples, the 95 % interval ends at this over n.
 _UNSEEN = -math.log(0.025)
 _PLAIN = "monte-carlo"
@@ -68,21 +68,19 @@ def select(
     except InputError as error:
         raise InputError(f"target: {error}") from None
     allowed = read_grades(grades)
-    with Destination(output, force=force) as destination:
-        opened = open_case(
-            case, overrides, threads=threads, samples=samples, seed=seed, method=method
+    document = read_case(case, overrides, samples=samples, seed=seed, method=method)
+    if (name := analysis_name(document)) not in SAMPLED:
+        raise InputError(
+            f"{document.origin}: the {name} analysis has no pipe to select; "
+            "give a lifecycle or wear case"
         )
-        if (name := analysis_name(opened.document)) not in SAMPLED:
-            raise InputError(
-                f"{opened.document.origin}: the {name} analysis has no pipe to select; "
-                "give a lifecycle or wear case"
-            )
+    with Destination(output, force=force) as destination:
+        opened = prepare(document, Fetcher(threads))
         replacement = Replacement(opened, section)
         trials = _Trials(opened, replacement, limit, threads)
         choices = _choose(trials, catalogue.pipes(replacement.size, allowed), progress)
         result = _result(trials, choices, section)
-        destination.write(result)
-    return result
+        return destination.write(result)
 
 
 @dataclass(frozen=True)
@@ -121,6 +119,7 @@ class _Trials:
         self.samples: int = opened.case.run.samples
         self.done: dict[Pipe, _Trial] = {}
         self.refused: dict[Pipe, str] = {}
+        self._screened: set[Pipe] = set()
         self._threads = threads
         if self.method == _PLAIN and not self._plain_can_show:
             raise InputError(
@@ -133,22 +132,26 @@ class _Trials:
     def _plain_can_show(self) -> bool:
         return _UNSEEN / self.samples <= self.target
 
-    def screen(self, pipe: Pipe) -> bool:
-        """Give a pipe its first short run, if the case can take it."""
-        try:
-            self.opened.analysis.validate(self._document(pipe, _PLAIN, _PLAIN_SCREEN))
-        except InputError as error:
-            self.refused[pipe] = str(error).removeprefix(f"{self.opened.document.origin}: ")
-            return False
-        self._run(pipe, _PLAIN, _PLAIN_SCREEN)
-        return True
+    def suits(self, pipe: Pipe) -> bool:
+        """Whether the case can take a pipe. If so, the pipe has had its first short run."""
+        if pipe not in self.done and pipe not in self.refused:
+            try:
+                self._run(pipe, _PLAIN, _PLAIN_SCREEN)
+            except InputError as error:
+                self.refused[pipe] = str(error).removeprefix(f"{self.opened.document.origin}: ")
+        return pipe in self.done
 
-    def meets(self, pipe: Pipe, *, in_full: bool = False) -> bool:
-        """Whether a screened pipe meets the target."""
-        for samples in (None,) if in_full or self.samples <= _SCREEN else (_SCREEN, None):
-            if not in_full and self.done[pipe].low > _CLEARLY_ABOVE * self.target:
-                return False
-            self._run(pipe, self.method, samples)
+    def clearly_fails(self, pipe: Pipe) -> bool:
+        """Whether short runs put a pipe well above the target."""
+        if self.done[pipe].low <= _CLEARLY_ABOVE * self.target and pipe not in self._screened:
+            self._screened.add(pipe)
+            self._run(pipe, self.method, _SCREEN)
+        return self.done[pipe].low > _CLEARLY_ABOVE * self.target
+
+    def meets(self, pipe: Pipe) -> bool:
+        """Whether a run of full length shows that a pipe meets the target."""
+        self._screened.add(pipe)
+        self._run(pipe, self.method, None)
         if not self.done[pipe].trusted and self._plain_can_show:
             self._run(pipe, _PLAIN, None)
         return self.done[pipe].verdict(self.target) == "meets"
@@ -171,7 +174,8 @@ class _Trials:
 def _choose(trials: _Trials, pipes: list[Pipe], progress: Progress | None) -> dict[str, Pipe]:
     """The first pipe to meet the target, and to pass WSD: of any grade, and of the case's own.
 
-    Every lighter pipe is tried, since a heavier one adds tension and need not be safer.
+    Every lighter weight is tried, since a heavier pipe adds tension and need not be safer. Where
+    a weight's strongest grade fails, its weaker grades need no run.
     """
     found: dict[str, Pipe] = {}
     for number, pipe in enumerate(pipes):
@@ -180,19 +184,33 @@ def _choose(trials: _Trials, pipes: list[Pipe], progress: Progress | None) -> di
             [kind + scope for scope in scopes if kind + scope not in found]
             for kind in ("pipe", "wsd_pipe")
         )
-        if (by_risk or by_wsd) and trials.screen(pipe):
-            chosen_by_wsd = bool(by_wsd) and trials.done[pipe].wsd_safe
-            if trials.meets(pipe, in_full=chosen_by_wsd) if by_risk or chosen_by_wsd else False:
-                found |= dict.fromkeys(by_risk, pipe)
-            if chosen_by_wsd:
-                found |= dict.fromkeys(by_wsd, pipe)
+        best_and_own = _strongest_like(pipe, pipes), pipe
+        if by_wsd and all(trials.suits(p) and trials.done[p].wsd_safe for p in best_and_own):
+            found |= dict.fromkeys(by_wsd, pipe)
+        contends = by_risk and all(
+            trials.suits(p) and not trials.clearly_fails(p) for p in best_and_own
+        )
+        if (contends or pipe in found.values()) and trials.meets(pipe):
+            found |= dict.fromkeys(by_risk, pipe)
         if progress is not None:
             progress(number + 1, len(pipes))
     if not trials.done:
         pipe, problem = next(iter(trials.refused.items()))
         origin = trials.opened.document.origin
         raise InputError(f"{origin}: no catalogue pipe suits the case; with {pipe.name}, {problem}")
+    trials.done = {pipe: trials.done[pipe] for pipe in pipes if pipe in trials.done}
     return found
+
+
+def _strongest_like(pipe: Pipe, pipes: list[Pipe]) -> Pipe:
+    """The last pipe of the same weight whose yield and tensile strength are both no lower."""
+    return next(
+        other
+        for other in reversed(pipes)
+        if other.weight == pipe.weight
+        and other.grade.yield_strength >= pipe.grade.yield_strength
+        and other.grade.tensile_strength >= pipe.grade.tensile_strength
+    )
 
 
 def _entry(trials: _Trials, pipe: Pipe) -> dict[str, Any]:
@@ -251,11 +269,12 @@ def _warnings(trials: _Trials, choices: dict[str, Pipe]) -> list[str]:
     if chosen is None:
         warnings.append(f"No catalogue pipe was shown to meet the target of {trials.target:g}.")
     else:
-        warnings += [f"{chosen.name}: {w}" for w in trials.done[chosen].summary["warnings"]]
+        own = trials.done[chosen].summary["warnings"]
+        # The choice does not rest on a fitted curve.
+        warnings += [f"{chosen.name}: {warning}" for warning in own if "Weibull" not in warning]
     if trials.refused:
         pipe, problem = next(iter(trials.refused.items()))
         warnings.append(
-            f"{len(trials.refused)} of the pipes do not suit the case and were left out; with "
-            f"{pipe.name}, {problem}."
+            f"Pipes that do not suit the case were left out; with {pipe.name}, {problem}."
         )
     return warnings

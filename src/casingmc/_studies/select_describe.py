@@ -40,6 +40,7 @@ def describe(result: Result) -> list[Block]:
     ]
     cautions = [
         *summary["assumptions"],
+        "WSD sees one fixed value of each load, so a load's scatter does not change its choice.",
         "Check that the pipe is rolled in that grade, suits the well's fluids and passes the next "
         "bit. Connection ratings stay as the case gives them.",
     ]
