@@ -3,16 +3,15 @@
 import math
 import re
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element
 
 import numpy as np
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
 
 from casingmc._core.errors import InputError, suggestion
 from casingmc._core.units import ANGLE, LENGTH
 from casingmc._inputs.survey_readings import Readings, depth_size, size_of
-from casingmc._inputs.text import read_bytes, read_text
+from casingmc._inputs.text import read_bytes
+from casingmc._inputs.xml import read_xml, tag_of
 
 _STARTS_AS_XML = re.compile(rb"[\s\xef\xbb\xbf\xff\xfe]*<(\?|!|[\w:.-]+[\s>])")
 
@@ -37,7 +36,7 @@ def read_witsml(path: Path, asked_size: float | None) -> Readings:
     trajectory, warnings = _chosen_trajectory(file, wanted)
     numbers, rows, left_out = [], [], []
     for number, station in enumerate(_children(trajectory, "trajectorystation"), 1):
-        values = {_name(child): child for child in station if (child.text or "").strip()}
+        values = {tag_of(child): child for child in station if (child.text or "").strip()}
         status = values.get("statustrajstation")
         is_rejected = status is not None and _text(status).lower() == "rejected"
         if is_rejected or not values.keys() & {"incl", "azi"}:
@@ -56,25 +55,16 @@ def read_witsml(path: Path, asked_size: float | None) -> Readings:
     )
 
 
-def _name(element: Element) -> str:
-    return element.tag.rpartition("}")[2].lower()
-
-
 def _text(element: Element) -> str:
     return (element.text or "").strip()
 
 
 def _children(element: Element, name: str) -> list[Element]:
-    return [child for child in element if _name(child) == name]
+    return [child for child in element if tag_of(child) == name]
 
 
 def _chosen_trajectory(file: Path, wanted: str) -> tuple[Element, list[str]]:
-    try:
-        root = fromstring(read_text(file).lstrip())
-    except DefusedXmlException:
-        raise InputError(f"{file}: XML entities are not accepted; save it without them") from None
-    except ParseError as error:
-        raise InputError(f"{file}: not valid XML: {error}") from None
+    root = read_xml(file)
     found = [element for element in root.iter() if _children(element, "trajectorystation")]
     if not found:
         raise InputError(f"{file}: it holds no trajectoryStation; give a WITSML trajectory")

@@ -1,0 +1,1 @@
+"""In-service integrity: the leak risk of one well, given its history."""

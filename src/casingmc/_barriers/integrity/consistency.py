@@ -1,0 +1,108 @@
+"""Checks that an integrity case's tables fit together, before any work starts."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from casingmc._barriers.integrity.case import SINK, SOURCE, IntegrityCase
+from casingmc._barriers.integrity.history import History, modes_of, place_of
+from casingmc._barriers.integrity.paths import leading_to, open_path, passages, reachable
+from casingmc._core.errors import InputError, suggestion
+from casingmc._inputs.document import Document
+from casingmc._inputs.schema import KeyedError, validate
+
+
+def validate_case(document: Document) -> IntegrityCase:
+    """The case, or an InputError that names the key at fault."""
+    case = validate(IntegrityCase, document)
+    try:
+        _check_names(case)
+        _check_graph(case)
+        _check_events(case)
+        _check_history(case, History(case))
+    except InputError as error:
+        raise InputError(f"{document.origin}: {error}") from None
+    return case
+
+
+def _require(key: str, kind: str, name: str | None, known: Collection[str]) -> None:
+    if name is not None and name not in known:
+        raise KeyedError(key, f"unknown {kind} {name!r}; {suggestion(name, known)}")
+
+
+def _check_names(case: IntegrityCase) -> None:
+    for name, mode in case.mode.items():
+        _require(f"mode.{name}.test", "test group", mode.test, case.test)
+    for number, connection in enumerate(case.connection, start=1):
+        for name in connection.modes:
+            _require(f"connection.{number}.modes", "mode", name, case.mode)
+    for name, what_if in case.what_if.items():
+        _require(f"what_if.{name}.test", "test group", what_if.test, case.test)
+
+
+def _check_graph(case: IntegrityCase) -> None:
+    """A cavity that fluid cannot both reach and leave is most likely a misspelt name."""
+    ways = passages(case)
+    reached, drained = reachable(ways, SOURCE), leading_to(ways, SINK)
+    cavities = dict.fromkeys([SOURCE, SINK, *(name for way in ways for name in way[:2])])
+    ends = [
+        (n, key, name)
+        for n, c in enumerate(case.connection, 1)
+        for key, name in (("from", c.source), ("to", c.to))
+    ]
+    named = [name for *_, name in ends]
+    lone = [end for end in ends if named.count(end[2]) == 1 and end[2] not in (SOURCE, SINK)]
+    problem = "" if SINK in reached else f"no path leads from {SOURCE} to the {SINK}"
+    for number, key, name in lone:
+        hint = suggestion(name, [other for other in cavities if other != name])
+        unknown = f"unknown cavity {name!r}, which no other connection names; {hint}"
+        raise KeyedError(
+            f"connection.{number}.{key}", f"{problem}: {unknown}" if problem else unknown
+        )
+    if problem:
+        raise KeyedError("connection", f"{problem}; fluid reaches only {', '.join(reached)}")
+    for number, key, name in ends:
+        if name not in reached or name not in drained:
+            lack = f"from {SOURCE} to it" if name not in reached else f"from it to the {SINK}"
+            raise KeyedError(
+                f"connection.{number}.{key}",
+                f"no path leads {lack}, so cavity {name!r} counts for nothing",
+            )
+
+
+def _check_events(case: IntegrityCase) -> None:
+    elements = set(map(case.element_of, case.mode))
+    for number, event in enumerate(case.event, start=1):
+        where = place_of(event, number)
+        _require(where, "mode", event.mode, case.mode)
+        _require(where, "element", event.element, sorted(elements))
+        _require(where, "test group", event.test, case.test)
+        names = modes_of(case, event)
+        if event.date < case.well.start:
+            raise KeyedError(where, f"{event.date} is before the well's start, {case.well.start}")
+        if event.test and (not names or event.type not in ("test", "missed")):
+            raise KeyedError(
+                where,
+                "a test group that has modes can only pass or miss a test; name a mode or an element",
+            )
+        if event.type == "failure" and len(names) > 1:
+            raise KeyedError(where, f"say which mode failed: {', '.join(names)}")
+
+
+def _check_history(case: IntegrityCase, history: History) -> None:
+    certain = [name for name, mode in case.mode.items() if mode.probability == 1]
+    if path := open_path(passages(case), [*history.standing, *certain]):
+        raise InputError(
+            f"the well is already leaking on {case.well.today}, through {' -> '.join(path)}; "
+            "there is no frequency to forecast until a barrier is restored"
+        )
+    for name, timeline in history.timelines.items():
+        ages = np.append(timeline.starts[1:], case.end) - timeline.installed
+        timeline.mode.check_covers(f"mode.{name}", float(ages.max()))
+    for name, what_if in case.what_if.items():
+        if what_if.repair is not None and what_if.repair < case.well.today:
+            raise KeyedError(
+                f"what_if.{name}.repair", f"{what_if.repair} is before today; log it as an event"
+            )
+        for mode in what_if.modes or ():
+            _require(f"what_if.{name}.modes", "mode", mode, case.mode)

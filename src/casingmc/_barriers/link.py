@@ -1,0 +1,72 @@
+"""Puts linked lifecycles' curves into a case."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from casingmc._barriers.life import Link
+from casingmc._core.errors import InputError
+from casingmc._inputs.document import Document
+from casingmc._inputs.schema import validate
+from casingmc._results.analysis import FetchResult
+from casingmc._results.result import Result
+
+
+def inline_curves(document: Document, table: str, fetch: FetchResult) -> Document:
+    """The case with a `curve` in place of each `lifecycle` among the entries of a table."""
+    entries = document.tables.get(table)
+    if not isinstance(entries, dict):
+        return document
+    changed = {}
+    for name, entry in entries.items():
+        if isinstance(entry, dict) and "lifecycle" in entry:
+            given, where = entry["lifecycle"], f"{document.origin}: {table}.{name}.lifecycle"
+            link = validate(
+                Link, Document(given if isinstance(given, dict) else {"source": given}, where)
+            )
+            try:
+                curve = _curve(link, fetch(document, link.source, dict(_dotted(link.set))))
+            except InputError as error:
+                raise InputError(f"{where}: {error}") from None
+            changed[name] = {k: v for k, v in entry.items() if k != "lifecycle"} | {"curve": curve}
+    return (
+        replace(document, tables=document.tables | {table: entries | changed})
+        if changed
+        else document
+    )
+
+
+def _dotted(tables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested tables as dotted keys. A table that names its own kind is a value."""
+    for key, value in tables.items():
+        if isinstance(value, dict) and not {"distribution", "type"} & value.keys():
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _curve(link: Link, result: Result) -> dict[str, Any]:
+    summary, failed = result.summary, np.append(0.0, result["failure_probability"])
+    standing = 1 - failed[:-1]
+    estimate = np.clip(
+        np.divide(np.diff(failed), standing, np.ones_like(standing), where=standing > 0), 0, 1
+    )
+    low, high = (np.clip(result[f"hazard_{end}"], 0, 1) for end in ("low", "high"))
+    curve = {
+        "source": link.source,
+        "samples": summary["samples"],
+        "failures": summary["failures"],
+        "estimate": estimate.tolist(),
+        "low": np.fmin(low, estimate).tolist(),
+        "high": np.fmax(high, estimate).tolist(),
+        "warnings": [text for text in result.warnings if "Weibull" not in text],
+    }
+    if link.beyond == "weibull":
+        if summary["weibull"] is None:
+            raise InputError(
+                "the lifecycle has no Weibull fit to extrapolate with; simulate a longer life"
+            )
+        curve["tail_shape"] = summary["weibull"]["shape"]
+    return curve

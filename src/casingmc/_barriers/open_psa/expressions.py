@@ -1,0 +1,78 @@
+"""The numeric expressions of Open-PSA, as functions of their arguments' values. Times are hours."""
+
+import math
+import operator
+import statistics
+from collections.abc import Callable
+from functools import reduce
+
+from casingmc._core.errors import InputError
+
+
+def _not_negative(*values: float) -> None:
+    if min(values) < 0:
+        raise InputError("a rate or a time is negative")
+
+
+def _exponential(rate: float, time: float) -> float:
+    _not_negative(rate, time)
+    return -math.expm1(-rate * time)
+
+
+def _weibull(scale: float, shape: float, shift: float, time: float) -> float:
+    _not_negative(scale, shape, shift, time)
+    return -math.expm1(-((max(time - shift, 0.0) / scale) ** shape))
+
+
+def _repairable(on_demand: float, rate: float, repair_rate: float, time: float) -> float:
+    """From its probability at the start toward its steady state."""
+    _not_negative(rate, repair_rate)
+    both = rate + repair_rate
+    return on_demand + (rate / both - on_demand) * _exponential(both, time) if both else on_demand
+
+
+def _periodic_test(rate: float, interval: float, first: float, time: float) -> float:
+    """At the instant of a test it is the value before it, as in SCRAM."""
+    _not_negative(interval, first)
+    return _exponential(rate, time if time <= first else (time - first) % interval or interval)
+
+
+def _lognormal_mean(*given: float) -> float:
+    """Given as mean, error factor and level, or as the logarithm's mean and deviation."""
+    return given[0] if len(given) == 3 else math.exp(given[0] + given[1] ** 2 / 2)
+
+
+def _folded(function: Callable[[float, float], float]) -> Callable[..., float]:
+    return lambda *values: reduce(function, values)
+
+
+_MANY = range(1, 10**6)
+# Each with the numbers of arguments that it may have.
+OPERATIONS: dict[str, tuple[Callable[..., float], range | tuple[int, ...]]] = {
+    "exponential": (_exponential, (2,)),
+    "weibull": (_weibull, (4,)),
+    "glm": (_repairable, (4,)),
+    "periodic-test": (_periodic_test, (4,)),
+    "pi": (lambda: math.pi, (0,)),
+    "neg": (operator.neg, (1,)),
+    "abs": (abs, (1,)),
+    "add": (_folded(operator.add), _MANY),
+    "sub": (_folded(operator.sub), _MANY),
+    "mul": (_folded(operator.mul), _MANY),
+    "div": (_folded(operator.truediv), _MANY),
+    "min": (_folded(min), _MANY),
+    "max": (_folded(max), _MANY),
+    "mean": (lambda *values: statistics.fmean(values), _MANY),
+    "pow": (math.pow, (2,)),
+    "mod": (math.fmod, (2,)),
+    **{
+        name: (getattr(math, name), (1,))
+        for name in "exp log log10 sqrt ceil floor sin cos tan asin acos atan sinh cosh tanh".split()  # noqa: SIM905
+    },
+    # An uncertain value counts at its mean.
+    "uniform-deviate": (lambda low, high: (low + high) / 2, (2,)),
+    "normal-deviate": (lambda mean, _: mean, (2,)),
+    "lognormal-deviate": (_lognormal_mean, (2, 3)),
+    "gamma-deviate": (operator.mul, (2,)),
+    "beta-deviate": (lambda alpha, beta: alpha / (alpha + beta), (2,)),
+}

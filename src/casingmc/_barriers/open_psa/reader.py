@@ -1,0 +1,272 @@
+"""Reads an Open-PSA model into gates and probabilities."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+from casingmc._barriers.gates import FAILED, SOUND, Gate, bottom_up
+from casingmc._barriers.open_psa.expressions import OPERATIONS
+from casingmc._core.errors import InputError, suggestion
+from casingmc._inputs.xml import read_xml, tag_of
+
+_NOTES = ("label", "attributes")
+_CONTAINERS = ("define-fault-tree", "define-component", "model-data")
+_EVENTS = ("gate", "basic-event", "house-event")
+_EVENT_TREES = ("define-event-tree", "define-initiating-event", "define-rule", "define-consequence")
+_UNITS_NOT_CONVERTED = ("years", "years-1", "fit")
+_TRUTH = {"true": True, "1": True, "false": False, "0": False}
+
+
+@dataclass
+class FaultTrees:
+    """A model. An event whose probability is not given has None."""
+
+    gates: dict[str, Gate] = field(default_factory=dict)
+    chances: dict[str, float | None] = field(default_factory=dict)
+    tops: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+class _Definition(NamedTuple):
+    kind: str
+    element: Element
+    scope: str  # the containers around it, each followed by a dot
+    name: str  # in the model: a private name carries its scope
+
+
+class _PlacedError(InputError):
+    """Already says which definition it is in."""
+
+
+def read_model(path: Path, mission: float) -> FaultTrees:
+    """The model in a file, with probabilities at a mission time in hours."""
+    root = read_xml(path)
+    try:
+        if tag_of(root) != "opsa-mef":
+            raise InputError(f"found <{tag_of(root)}>; an Open-PSA model starts with <opsa-mef>")
+        return _Reader(root, mission).model
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: its formulas or parameters nest too deeply") from None
+
+
+def _parts(element: Element) -> list[Element]:
+    return [child for child in element if tag_of(child) not in _NOTES]
+
+
+def _only_part(element: Element) -> Element:
+    if len(parts := _parts(element)) != 1:
+        raise InputError(f"<{tag_of(element)}> holds {len(parts)} elements; it takes one")
+    return parts[0]
+
+
+def _attribute(element: Element, name: str) -> str:
+    if not (value := element.get(name, "").strip()):
+        raise InputError(f"<{tag_of(element)}> has no {name}")
+    return value
+
+
+def _truth(element: Element) -> bool:
+    if (value := _attribute(element, "value").lower()) not in _TRUTH:
+        raise InputError(f"found {value!r:.40}; give true or false")
+    return _TRUTH[value]
+
+
+@contextmanager
+def _within(definition: _Definition) -> Iterator[None]:
+    try:
+        yield
+    except _PlacedError:
+        raise
+    except InputError as error:
+        raise _PlacedError(f"{definition.kind} {definition.name}: {error}") from None
+
+
+class _Reader:
+    def __init__(self, root: Element, mission: float) -> None:
+        self.model, self._mission = FaultTrees(), mission
+        self._events: dict[str, _Definition] = {}
+        self._parameters: dict[str, _Definition] = {}
+        self._definitions: list[_Definition] = []
+        self._values: dict[str, float | None] = {}
+        self._collect(root, "", "public")
+        # House events first, since a formula may negate one.
+        for definition in sorted(self._definitions, key=lambda one: one.kind != "house-event"):
+            with _within(definition):
+                self._define(definition)
+        bottom_up(self.model.gates)
+        used = {name for gate in self.model.gates.values() for name in gate.inputs}
+        self.model.tops = [
+            d.name for d in self._definitions if d.kind == "gate" and d.name not in used
+        ]
+        if not self.model.tops:
+            raise InputError("it defines no gate")
+
+    def _warn(self, text: str) -> None:
+        if text not in self.model.warnings:
+            self.model.warnings.append(text)
+
+    def _collect(self, container: Element, scope: str, role: str) -> None:
+        for element in _parts(container):
+            tag, own_role = tag_of(element), element.get("role", role)
+            kind = tag.removeprefix("define-")
+            if tag in _CONTAINERS:
+                inner = scope if tag == "model-data" else f"{scope}{_attribute(element, 'name')}."
+                self._collect(element, inner, own_role)
+            elif tag != kind and kind in (*_EVENTS, "parameter"):
+                self._definitions.append(self._register(kind, element, scope, own_role))
+            elif tag == "define-ccf-group":
+                self._definitions.append(
+                    _Definition("CCF group", element, scope, _attribute(element, "name"))
+                )
+                for members in (part for part in element if tag_of(part) == "members"):
+                    for member in members:
+                        self._register("basic-event", member, scope, own_role)
+            elif tag in _EVENT_TREES:
+                self._warn(
+                    "Event trees are not supported and were left out; only the fault trees are solved."
+                )
+            else:
+                raise InputError(
+                    f"<{tag}> is not supported; give the fault trees and their data in one file"
+                )
+
+    def _register(self, kind: str, element: Element, scope: str, role: str) -> _Definition:
+        name, known = (
+            _attribute(element, "name"),
+            self._parameters if kind == "parameter" else self._events,
+        )
+        definition = _Definition(kind, element, scope, scope + name if role == "private" else name)
+        for spelling in {scope + name, definition.name}:
+            if spelling in known:
+                raise InputError(f"{spelling} is defined twice")
+            known[spelling] = definition
+        return definition
+
+    def _find(self, reference: Element, scope: str) -> _Definition:
+        """In the same container first, and then by its public name or full path."""
+        name, kind = _attribute(reference, "name"), reference.get("type", tag_of(reference))
+        known = self._parameters if kind == "parameter" else self._events
+        found = known.get(scope + name) or known.get(name)
+        if found is None:
+            raise InputError(
+                f"{kind} {name!r} is not defined in this file; {suggestion(name, known)}"
+            )
+        if kind not in ("event", found.kind):
+            raise InputError(f"{name} is a {found.kind}, not a {kind}")
+        return found
+
+    def _define(self, definition: _Definition) -> None:
+        kind, element, scope, name = definition
+        if kind == "gate":
+            self.model.gates[name] = Gate(1, (self._formula(_only_part(element), definition),))
+        elif kind == "house-event":
+            self.model.gates[name] = (
+                FAILED if _parts(element) and _truth(_only_part(element)) else SOUND
+            )
+        elif kind == "basic-event":
+            self.model.chances[name] = self._chance(element, scope) if _parts(element) else None
+        elif kind == "CCF group":
+            self._common_cause(definition)
+
+    def _formula(self, element: Element, owner: _Definition) -> str:
+        """The name of the event or gate that a formula stands for."""
+        tag, gates = tag_of(element), self.model.gates
+        if tag in ("event", *_EVENTS):
+            return self._find(element, owner.scope).name
+        inputs = tuple(self._formula(part, owner) for part in _parts(element))
+        if tag == "constant":
+            gate = FAILED if _truth(element) else SOUND
+        elif tag == "not" and len(inputs) == 1 and gates.get(inputs[0]) in (FAILED, SOUND):
+            gate = SOUND if gates[inputs[0]] == FAILED else FAILED
+        elif tag not in ("and", "or", "null", "atleast"):
+            raise InputError(f"<{tag}> is not supported: a coherent tree has and, or and atleast")
+        else:
+            needed = (
+                _attribute(element, "min")
+                if tag == "atleast"
+                else str(len(inputs) if tag == "and" else 1)
+            )
+            if not (needed.isdecimal() and len(needed) < 9 and 1 <= int(needed) <= len(inputs)):
+                raise InputError(
+                    f"<{tag}> needs {needed:.20} of its inputs to fail, and has {len(inputs)}"
+                )
+            gate = Gate(int(needed), inputs)
+        name = f"({tag} {len(gates)} in {owner.name})"
+        gates[name] = gate
+        return name
+
+    def _common_cause(self, group: _Definition) -> None:
+        """The beta factor splits each member's probability into its own part and a shared one."""
+        if (model := group.element.get("model")) != "beta-factor":
+            raise InputError(f"the {model} model is not supported; only beta-factor is")
+        parts = {tag_of(part): part for part in _parts(group.element)}
+        factor = _only_part(parts["factors"]) if "factors" in parts else parts.get("factor")
+        if factor is None or not {"members", "distribution"} <= parts.keys():
+            raise InputError("it needs members, a distribution and a factor")
+        total, beta = (self._chance(part, group.scope) for part in (parts["distribution"], factor))
+        common = f"{group.scope}{group.name} (common cause)"
+        self.model.chances[common] = beta * total
+        for member in parts["members"]:
+            name = self._find(member, group.scope).name
+            self.model.chances[f"{name} (alone)"] = (1 - beta) * total
+            self.model.gates[name] = Gate(1, (f"{name} (alone)", common))
+
+    def _chance(self, holder: Element, scope: str) -> float:
+        if not 0 <= (value := self._number(_only_part(holder), scope)) <= 1:
+            raise InputError(f"found {value:g}; a probability is from 0 to 1")
+        return value
+
+    def _number(self, element: Element, scope: str) -> float:
+        tag = tag_of(element)
+        self._note_unit(element)
+        if tag == "parameter":
+            return self._parameter(self._find(element, scope))
+        if tag == "system-mission-time":
+            return self._mission
+        if tag == "bool":
+            return float(_truth(element))
+        if tag in ("float", "int"):
+            text = _attribute(element, "value")
+            try:
+                if math.isfinite(value := float(text)):
+                    return value
+            except ValueError:
+                pass
+            raise InputError(f"found {text!r:.40}; give a number, with a decimal point")
+        if tag not in OPERATIONS or len(_parts(element)) not in OPERATIONS[tag][1]:
+            raise InputError(f"<{tag}> with {len(_parts(element))} arguments is not supported")
+        if tag.endswith("-deviate"):
+            self._warn(
+                "Uncertain values count at their means; their spread is not carried through."
+            )
+        arguments = [self._number(part, scope) for part in _parts(element)]
+        try:
+            return float(OPERATIONS[tag][0](*arguments))
+        except (ArithmeticError, ValueError) as error:
+            raise InputError(
+                f"<{tag}> of {', '.join(f'{a:g}' for a in arguments[:9])} has no value: {error}"
+            ) from None
+
+    def _parameter(self, definition: _Definition) -> float:
+        if definition.name not in self._values:
+            self._values[definition.name] = None
+            with _within(definition):
+                self._note_unit(definition.element)
+                self._values[definition.name] = self._number(
+                    _only_part(definition.element), definition.scope
+                )
+        if (value := self._values[definition.name]) is None:
+            raise InputError(f"the parameters form a cycle through {definition.name}")
+        return value
+
+    def _note_unit(self, element: Element) -> None:
+        if (unit := element.get("unit")) in _UNITS_NOT_CONVERTED:
+            self._warn(
+                f"The unit {unit} is a label only: no value is converted, and the mission time is in hours."
+            )

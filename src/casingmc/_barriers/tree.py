@@ -1,0 +1,138 @@
+"""`tree`: the probability and minimal cut sets of an Open-PSA fault tree."""
+
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from casingmc._barriers import cut_sets
+from casingmc._barriers.gates import build
+from casingmc._barriers.open_psa.reader import FaultTrees, read_model
+from casingmc._core.errors import InputError, suggestion
+from casingmc._core.types import FilePath
+from casingmc._core.units import HOUR, TIME
+from casingmc._inputs.schema import Quantity
+from casingmc._results.blocks import Block, number
+from casingmc._results.result import Result, Variable
+
+_MOST_SHOWN = 10
+
+
+def tree(model: FilePath, *, mission: str | None = None, top: str | None = None) -> Result:
+    """Solve a coherent fault tree exactly, at a `mission` time such as "8760 h", the default.
+
+    `top` names the gate to solve. By default it is the first that no other gate uses.
+    """
+    try:
+        hours = Quantity(TIME, at_least=0).parse("8760 h" if mission is None else mission) / HOUR
+    except InputError as error:
+        raise InputError(f"mission: {error}") from None
+    trees = read_model(Path(model), hours)
+    warnings = list(trees.warnings)
+    if top is None and len(trees.tops) > 1:
+        others = ", ".join(trees.tops[1:_MOST_SHOWN])
+        warnings.append(
+            f"The model has {len(trees.tops)} top gates, and {trees.tops[0]} was solved; --top chooses another, such as {others}."
+        )
+    if top is not None and top not in trees.gates:
+        raise InputError(f"{model}: no gate is named {top!r}; {suggestion(top, trees.tops)}")
+    try:
+        fields, variables = _solve(trees, top or trees.tops[0], warnings)
+    except InputError as error:
+        raise InputError(f"{model}: {error}") from None
+    summary = {
+        "analysis": "tree",
+        "source": Path(model).name,
+        "mission_h": hours,
+        **fields,
+        "warnings": warnings,
+    }
+    return Result("tree", summary, variables)
+
+
+def _solve(
+    trees: FaultTrees, top: str, warnings: list[str]
+) -> tuple[dict[str, Any], dict[str, Variable]]:
+    builder, (function,) = build(trees.gates, [top])
+    diagram, events = builder.diagram(function), builder.events
+    orders = cut_sets.count_by_order(diagram.minimal_cuts)
+    fields = {
+        "top": top,
+        "probability": None,
+        "cut_sets": sum(orders.values()),
+        "cut_set_orders": {str(order): count for order, count in orders.items()},
+        "basic_events": len(events),
+        "likeliest_cut_sets": [],
+    }
+    chances = {name: chance for name in events if (chance := trees.chances[name]) is not None}
+    if unknown := [name for name in events if name not in chances]:
+        warnings.append(
+            f"There is no probability, since {len(unknown):,} basic events have none, such as {unknown[0]}."
+        )
+        return fields, {}
+    probability, slopes = diagram.probability(chances), diagram.birnbaum(chances)
+    likeliest = islice(
+        cut_sets.likeliest(diagram.minimal_cuts, list(chances.values())), _MOST_SHOWN
+    )
+    fields["probability"] = probability
+    fields["likeliest_cut_sets"] = [
+        {"events": [events[i] for i in members], "probability": p} for p, members in likeliest
+    ]
+    own, birnbaum = (
+        np.array(list(chances.values())),
+        np.array([slopes.get(name, 0.0) for name in events]),
+    )
+    columns = {
+        "event": (np.array(events, str), "Basic event"),
+        "event_probability": (own, "At the mission time"),
+        "birnbaum": (birnbaum, "Slope of the top's probability in the event's"),
+        "criticality": (
+            birnbaum * own / (probability or np.inf),
+            "Given the top event, undoing this one would stop it",
+        ),
+    }
+    return fields, {
+        name: Variable(("event",), values, "1", text)
+        for name, (values, text) in columns.items()
+        if events
+    }
+
+
+def describe(result: Result) -> list[Block]:
+    """The top event, its likeliest cut sets, and the events that matter most."""
+    summary = result.summary
+    orders = ", ".join(
+        f"{count:,} of order {order}" for order, count in summary["cut_set_orders"].items()
+    )
+    sentences = [
+        f"The probability of {summary['top']} at {summary['mission_h']:g} h is {number(summary['probability'], 6)}.",
+        f"Minimal cut sets: {summary['cut_sets']:,} ({orders or 'it cannot happen'}).",
+    ]
+    rows = [
+        (" + ".join(cut["events"]) or "(always)", number(cut["probability"]))
+        for cut in summary["likeliest_cut_sets"]
+    ]
+    blocks = [
+        Block(
+            f"Fault tree {summary['source']}",
+            sentences,
+            ("Likeliest cut sets", "Probability") if rows else (),
+            rows,
+        )
+    ]
+    if "event" in result:
+        figures = [result[name] for name in ("criticality", "birnbaum", "event_probability")]
+        ranked = np.argsort(-figures[0], kind="stable")[:_MOST_SHOWN]
+        table = [
+            (str(result["event"][i]), *(number(values[i], 3) for values in figures)) for i in ranked
+        ]
+        blocks.append(
+            Block(
+                "The events that matter most",
+                (),
+                ("Event", "Criticality", "Birnbaum", "Probability"),
+                table,
+            )
+        )
+    return blocks
