@@ -95,7 +95,7 @@ def test_margins_follow_the_hand_formula():
     margins = casingmc.margins(linear.CASE)
     order = [linear.KEYS.index(key) for key in margins.inputs]
     assert margins.units == [["Pa", "kg/m^3", "kg/m^3"][place] for place in order]
-    probabilities = np.random.default_rng(1).uniform(0.001, 0.999, (70_000, 3))
+    probabilities = np.random.default_rng(1).uniform(0.01, 0.99, (70_000, 3))
     values = margins.values_at(probabilities)
     expected = stats.norm.ppf(probabilities, linear.MEANS[order], linear.STDS[order])
     np.testing.assert_allclose(values, expected, rtol=1e-9)

@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 import subprocess
+import tomllib
 from contextlib import closing
 
 import h5py
@@ -54,6 +55,7 @@ def test_each_point_equals_its_run_and_the_file_repeats_the_sweep(name, tmp_path
         assert_point_equals_run(swept, number, alone)
     assert_same(casingmc.sweep(tmp_path / "out.h5", threads=1), swept)
     assert len(describe(swept)[1].rows) == len(swept.summary["points"])
+    assert np.isfinite(swept[swept.summary["headline"]]).all()
     assert not {figure.name for figure in FIGURES[case]} & alone.variables.keys()
 
 
@@ -139,6 +141,22 @@ def test_a_case_may_hold_its_own_sampled_design():
     assert_point_equals_run(swept, 4, casingmc.run(case, samples=5000, overrides=values))
     assert_same(casingmc.sweep(swept), swept)
     assert "[sweep] table" in casingmc.run(case, samples=10).warnings[-1]
+
+
+def test_a_key_of_a_linked_lifecycle_can_be_varied():
+    case = tomllib.loads(casingmc.example("barrier-sets"))
+    link = {"source": "lifecycle", "set": {"run.samples": 20_000, WALL: "0.4 in"}}
+    case["element"]["secondary_envelope"] = {"lifecycle": link}
+    case |= {"mission": "19 year"}
+    key = f'element.secondary_envelope.lifecycle.set."{WALL}"'
+    swept = casingmc.sweep(case, vary={key: "0.4 in,0.5 in"})
+    thin, thick = swept["final_leak_probability"]
+    assert thin > 5 * thick
+    assert_point_equals_run(swept, 1, casingmc.run(case, overrides={key: "0.5 in"}))
+    assert "other files" in swept.warnings[0]
+    whole = casingmc.sweep(case, vary={"mission": "5 year,10 year"})
+    assert "lifecycle" not in tomllib.loads(whole.case)["element"]["secondary_envelope"]
+    assert_same(casingmc.sweep(whole), whole)
 
 
 def test_like_warnings_are_given_once():

@@ -67,4 +67,6 @@ def _at(result: Result, name: str, points: list[int]) -> list[Any]:
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, int):
+        return f"{value:,}"
     return value if isinstance(value, str) else number(value)

@@ -64,7 +64,12 @@ FIGURES: dict[str, list[Figure]] = {
             "Allowed rotating hours; none if all of drilling is allowed",
             column="Allowed hours (- for all)",
         ),
-        Figure("string_independent", "string.independent", "1", "With sections independent"),
+        Figure(
+            "string_independent",
+            "string.independent",
+            "1",
+            "String probability, were sections independent",
+        ),
         Figure(
             "string_onset_probability",
             "string.onset_probability",
@@ -75,10 +80,64 @@ FIGURES: dict[str, list[Figure]] = {
         _SAMPLES,
     ],
     "barrier-sets": [
-        Figure("system_reliability", "system.reliability", "1", "System reliability"),
+        Figure(
+            "final_leak_probability",
+            "states.leaking",
+            "1",
+            "Probability of a leak within the mission",
+            column="Leak probability",
+        ),
+        Figure(
+            "system_reliability",
+            "system.reliability",
+            "1",
+            "Reliability over the mission",
+            "system.interval",
+        ),
+        Figure(
+            "equivalent_rate", "system.equivalent_rate_per_h", "1/h", "Equivalent constant rate"
+        ),
+        Figure("equivalent_mttf", "system.equivalent_mttf_years", "year", "Mean life at that rate"),
+        Figure(
+            "mean_life", "system.mean_life_years", "year", "Mean life", column="Mean life, years"
+        ),
+        Figure(
+            "workovers",
+            "campaign.workovers",
+            "1",
+            "Workovers in the campaign",
+            "campaign.interval",
+            "Workovers",
+        ),
     ],
     "integrity": [
-        Figure("frequency_today", "frequency_per_h", "1/h", "Leak frequency today"),
+        Figure(
+            "frequency_today",
+            "frequency_per_h",
+            "1/h",
+            "Leak frequency today",
+            "frequency_interval_per_h",
+            "Leak frequency per hour",
+        ),
+        Figure("region", "region", "1", "Where today's frequency lies", column="Region"),
+        Figure(
+            "days_to_upper_limit",
+            "days_to_upper_limit",
+            "day",
+            "From today to the upper control line; none if not within life",
+            column="Days to upper line",
+        ),
+        Figure(
+            "days_to_incremental_limit",
+            "days_to_incremental_limit",
+            "day",
+            "From today to the incremental risk's limit; none if not within life",
+            column="Days to risk limit",
+        ),
+        Figure("peak_frequency", "peak_frequency_per_h", "1/h", "Peak leak frequency"),
+        Figure(
+            "life_leak_probability", "life_leak_probability", "1", "Probability of a leak in life"
+        ),
     ],
 }
 
