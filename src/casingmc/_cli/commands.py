@@ -9,7 +9,7 @@ from casingmc._cli import case_commands, file_commands, tool_commands
 from casingmc._cli.failures import guarded
 from casingmc._core.version import __version__
 
-_COMMANDS: list[Callable[..., None]] = [
+COMMANDS: list[Callable[..., None]] = [
     case_commands.example,
     case_commands.run,
     case_commands.sweep,
@@ -55,6 +55,6 @@ def app(arguments: list[str] | None = None) -> None:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for command in _COMMANDS:
+    for command in COMMANDS:
         commands.command()(guarded(command))
     typer.main.get_command(commands)(arguments, prog_name="casingmc", windows_expand_args=False)

@@ -1,9 +1,9 @@
 """What stderr says while the user waits."""
 
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from time import monotonic
 from typing import Any
 
 from casingmc._cli.terminal import notify, redraw
@@ -24,7 +24,7 @@ class Bar:
         self._last = (0, 0)
 
     def __call__(self, done: int, total: int) -> None:
-        now = time.monotonic()
+        now = monotonic()
         if self._start is None:
             self._due = now + _QUIET_SECONDS
         # The rate is taken from a stage's first report, so compiling and resuming do not skew it.

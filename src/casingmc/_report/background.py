@@ -10,14 +10,14 @@ from casingmc._inputs.document import entry_label
 from casingmc._results.result import Result
 
 _MOST_INPUTS = 400
-_MOST_LISTED = 12
+_MOST_ENTRIES = 60
+_MOST_LISTED = 20
 
 _SAMPLING = (
     "Intervals are 95 % and cover sampling error alone, not doubt about the inputs or the model."
 )
 _INDEPENDENT_INPUTS = "Random inputs are independent, unless the case correlates them."
 _NON_PHYSICAL = "A draw that is not physical, such as a negative wall, counts as a failure."
-_INDEPENDENT_ELEMENTS = "Failures are independent: a common cause counts only if it is an input."
 _ASSUMPTIONS = {
     "lifecycle": [
         "Each month the wall degrades, and strength is compared with each load of that phase. "
@@ -38,19 +38,13 @@ _ASSUMPTIONS = {
         _SAMPLING,
     ],
     "barrier-sets": [
-        _INDEPENDENT_ELEMENTS,
+        "Failures are independent: a common cause counts only if it is an element.",
         "An element that stands in several places is one element. None is repaired.",
         "Losing any set calls for a workover, and a well counts in full in the year it is added.",
         "The figures are exact for the given lives, and no surer than those are.",
     ],
-    "integrity": [
-        _INDEPENDENT_ELEMENTS,
-        "A scheduled test counts as passed unless the history says otherwise.",
-        "The future keeps today's conditions: tests pass, and failed modes stay failed.",
-        "The figures are exact for the given lives, and no surer than those are.",
-    ],
     "fit": [
-        "Units are alike and independent, and a suspension says nothing of a unit's remaining life.",
+        "Units are alike and independent, and a suspension says nothing of remaining life.",
         "Beyond the last time in the data, a fit is an extrapolation.",
     ],
     "sweep": ["Each point replaces the varied keys in the case. Sampled points share their draws."],
@@ -65,7 +59,8 @@ def assumptions(result: Result) -> list[str]:
     """Those of this kind of result, of the analysis under it, and of this very run."""
     kinds = dict.fromkeys((result.analysis, _tables(result).get("analysis")))
     general = [sentence for kind in kinds for sentence in _ASSUMPTIONS.get(kind, ())]  # type: ignore[arg-type]
-    return list(dict.fromkeys([*result.summary.get("assumptions", ()), *general]))
+    summary = result.summary["points"][0] if result.analysis == "sweep" else result.summary
+    return [*summary.get("assumptions", ()), *general]
 
 
 def title_of(result: Result) -> str:
@@ -112,9 +107,11 @@ def _entries(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
     for name, value in table.items():
         key = prefix + (name if re.fullmatch(r"[^.\"]+", name) else f'"{name}"')
         if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-            for place, item in enumerate(value):
+            for place, item in enumerate(value[:_MOST_ENTRIES]):
                 rest = {own: field for own, field in item.items() if own != "name"}
                 yield f"{key}.{entry_label(item, place)}", _spelled(rest, bare=True)
+            if more := len(value[_MOST_ENTRIES:]):
+                yield key, f"{more:,} more: see the case as run, below"
         elif isinstance(value, dict) and not prefix:
             yield from _entries(value, f"{key}.")
         else:

@@ -24,7 +24,8 @@ from casingmc._studies.describe import describe
 
 # Even if some text escaped its quoting, the browser would run nothing and fetch nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_LONG_WORD = 30
+_LONG_WORD = 44
+_SHORT_CELL = 30
 _SHORT_TABLE = 16
 
 
@@ -88,7 +89,8 @@ def _save_figures(
 
 def page_of(result: Result, view: View, file: str | None) -> str:
     """The page. `file` is where the result was read from, if it was."""
-    answer, *details = (view.units.block(block) for block in describe(result))
+    answer, *blocks = (view.units.block(block) for block in describe(result))
+    details = [block for block in blocks if block.heading != "Assumptions"]  # those come later
     title = _text(background.title_of(result) or answer.heading)
     system = "SI" if view.units.is_si else "field"
     parts = [
@@ -176,7 +178,7 @@ def _style(cell: str, is_number: bool) -> str:
         return ' class="long"'
     if is_number:
         return ' class="number"'
-    return ' class="whole"' * (len(cell) < _LONG_WORD and cell[:1].isdigit())
+    return ' class="whole"' * (len(cell) < _SHORT_CELL and cell[:1].isdigit())
 
 
 def _list(items: Iterable[str], opening: str) -> str:

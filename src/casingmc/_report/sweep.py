@@ -19,7 +19,7 @@ _MOST_BARS = 12
 _MOST_MARKED = 40
 _MOST_SCATTERED = 2000
 # For each analysis, the curve through time that its points are compared by.
-_CURVES = ("string_probability", "failure_probability", "frequency", "system_reliability_curve")
+_CURVES = ("string_probability", "failure_probability", "frequency", "leaking")
 
 
 def charts(result: Result, view: View) -> Iterator[Chart]:
@@ -39,7 +39,7 @@ def charts(result: Result, view: View) -> Iterator[Chart]:
     if name := next((name for name in _CURVES if name in result), None):
         yield _through_time(result, name, points, headline)
     if headline.estimate[0].size > 1 and (len(keys) > 1 or not keys[0].is_numeric):
-        yield _ranked(points, headline, result.summary["analysis"] == "barrier-sets")
+        yield _ranked(points, headline)
 
 
 class _Points:
@@ -122,7 +122,7 @@ def _through_time(result: Result, name: str, points: _Points, headline: Headline
     variable, count = result.variables[name], headline.estimate[0].size
     order = np.argsort(-headline.estimate[0].ravel(), kind="stable")[spread(count, _MOST_LINES)]
     curves = c.finite(variable.values.reshape(count, -1)[order])
-    if name != _CURVES[-1] and c.spans_decades(np.fmax.reduce(curves, axis=1)):
+    if c.spans_decades(np.fmax.reduce(curves, axis=1)):
         c.log_axis(axes, "y", curves)
         curves = np.where(curves > 0, curves, np.nan)
     # Points with little in common each keep their own times.
@@ -144,9 +144,9 @@ def _through_time(result: Result, name: str, points: _Points, headline: Headline
     return Chart("time", f"{which}, named by {points.title}. Intervals are left out.", figure)
 
 
-def _ranked(points: _Points, headline: Headline, higher_is_better: bool) -> Chart:
+def _ranked(points: _Points, headline: Headline) -> Chart:
     value, low, high = (values.ravel() for values in headline.estimate)
-    order = np.argsort(value if higher_is_better else -value, kind="stable")[:_MOST_BARS]
+    order = np.argsort(-value, kind="stable")[:_MOST_BARS]
     figure, axes = c.canvas("The riskiest points", height=c.height_for(len(order), 0.28))
     names = [points.name(point) for point in order]
     c.bars(axes, names, {"": c.part((value, low, high), order)}, width=48)

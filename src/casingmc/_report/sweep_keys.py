@@ -88,10 +88,13 @@ class Headline:
 
     @classmethod
     def of(cls, result: Result, view: View) -> "Headline":
-        name, first = result.summary["headline"], result.summary["points"][0]
+        name, points = result.summary["headline"], result.summary["points"]
         variable = result.variables[name]
         title = variable.description + ("" if variable.units == "1" else f", {variable.units}")
-        own = first.get("design", {}).get("target_probability") or first.get("upper_limit_per_h")
+        limits = {
+            p.get("design", {}).get("target_probability") or p.get("upper_per_h") for p in points
+        }
+        own = limits.pop() if len(limits) == 1 else None  # it may be what was varied
         return cls(
             c.estimate(result, name),
             c.label(title, 38),

@@ -122,6 +122,8 @@ def _verdicts(result: Result, view: View) -> Chart:
     loads.set_yticks(named, [c.label(name, 24, 1) for name in result["section"][order][named]])
     c.legend(figure, loads)
     caption = "Red fails. WSD and LSD ignore wear; the reliability methods RBPD and RBD count it."
+    if failing := [m.upper() for m in _METHODS if not result.summary["string"][f"{m}_safe"]]:
+        caption += f" The string as a whole fails {', '.join(failing)}."
     return Chart("verdicts", caption, figure)
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _BLOCK_CELLS = 2**20
 # The main table is the one that holds the first of these variables that the result has.
-_MAIN_VARIABLES = ("failure_probability", "frequency", "first_order", "strength", "reliability")
+_MAIN_VARIABLES = ("failure_probability", "frequency", "first_order", "strength", "leaking")
 
 
 def tables_of(result: Result) -> Iterator[tuple[str, Table]]:

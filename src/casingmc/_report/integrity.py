@@ -1,0 +1,116 @@
+"""Figures of a well's leak risk in service."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from casingmc._core.types import Array
+from casingmc._report import chart as c
+from casingmc._report.chart import Chart, View
+from casingmc._report.leak_paths import leak_path_diagram
+from casingmc._results.result import Result
+
+_MOST_BARS = 10
+_FUTURE_COLOURS = (c.GREEN, "#cc79a7", "#56b4e9", "#7f6a00")
+_ROOM_BELOW = 30
+
+
+def charts(result: Result, _: View) -> Iterator[Chart]:
+    """The frequency against its lines, the time left, and the ways out of the well."""
+    yield _frequency(result)
+    yield _incremental_risk(result)
+    yield leak_path_diagram(result.summary)
+    if result.summary["leak_paths"]:
+        yield _ranked_paths(result)
+
+
+def _dates(result: Result) -> Array:
+    return np.datetime64(result.summary["start"], "D") + result["time"].astype("timedelta64[D]")
+
+
+def _draw_futures(axes: Axes, result: Result, name: str) -> str:
+    """Each what-if from today on. Gives a word for the caption if some are left out."""
+    if "what_if" not in result:
+        return ""
+    ahead = result["time"] >= result.summary["today_day"]
+    for future, curve, colour in zip(
+        result["what_if"], result[name], _FUTURE_COLOURS, strict=False
+    ):
+        about = c.label(f"What if: {future}", 24)
+        axes.plot(_dates(result)[ahead], curve[ahead], color=colour, linewidth=1.1, label=about)
+    count = len(result["what_if"])
+    return f" {len(_FUTURE_COLOURS)} of {count} what-ifs are drawn." * (
+        count > len(_FUTURE_COLOURS)
+    )
+
+
+def _mark_today(axes: Axes, result: Result, value: float) -> None:
+    today = np.array([result.summary["today"]], "datetime64[D]")
+    axes.axvline(today[0], color=c.INK, linestyle=":", linewidth=1)
+    axes.plot(today, [value], "o", color=c.INK, label=f"Today, {today[0]}")
+    locator = AutoDateLocator(minticks=3)
+    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+
+
+def _frequency(result: Result) -> Chart:
+    summary, dates = result.summary, _dates(result)
+    lower, upper, today = summary["lower_per_h"], summary["upper_per_h"], summary["frequency_per_h"]
+    figure, axes = c.canvas("Leak frequency against the control lines", height=3.8)
+    frequency, without = c.finite(result["frequency"]), c.finite(result["frequency_without"])
+    futures = result["what_if_frequency"].ravel() if "what_if" in result else []
+    reach = np.concatenate([frequency, without, futures, [lower / 3, upper * 3]])
+    # Just after a test the frequency dips toward zero, which would squash all that matters.
+    floor = min(lower, np.nanmax(without) or lower, today or lower) / _ROOM_BELOW
+    c.log_axis(axes, "y", np.maximum(reach, floor))
+    axes.axhspan(lower, upper, color=c.ORANGE, alpha=0.12, linewidth=0)
+    axes.axhspan(upper, axes.get_ylim()[1], color=c.RED, alpha=0.15, linewidth=0)
+    c.limit_line(axes, upper, f"Upper line, {c.tick(upper)}")
+    c.limit_line(axes, lower, f"Lower line, {c.tick(lower)}", c.ORANGE)
+    if summary["failed_modes"]:
+        axes.plot(dates, without, color=c.GREY, linewidth=1, label="Without the failures")
+    cut = _draw_futures(axes, result, "what_if_frequency")
+    axes.plot(dates, frequency, color=c.BLUE, label="As it stands")
+    _mark_today(axes, result, today)
+    axes.set(ylabel="Frequency of an uncontrolled leak, per hour", xlim=dates[[0, -1]])
+    c.legend(figure, axes)
+    caption = (
+        "Acceptable below the lower line, tolerable between the two, and unacceptable above. "
+        f"Each passed test brings the frequency down.{cut}"
+    )
+    return Chart("frequency", caption, figure)
+
+
+def _incremental_risk(result: Result) -> Chart:
+    summary, dates, risk = result.summary, _dates(result), result["incremental_risk"]
+    limit, reached = summary["incremental_limit"], summary["incremental_limit_date"]
+    figure, axes = c.canvas("Incremental risk against its limit")
+    c.limit_line(axes, limit, f"Limit, {c.tick(limit, 3)}")
+    cut = _draw_futures(axes, result, "what_if_incremental_risk")
+    axes.plot(dates, risk, color=c.BLUE, label="As it stands")
+    _mark_today(axes, result, summary["incremental_risk"])
+    if reached:
+        day = np.array([reached], "datetime64[D]")
+        axes.plot(day, [limit], "X", color=c.RED, markersize=9, label=f"Reached, {reached}")
+    if not summary["failed_modes"]:
+        c.note(axes, "Nothing is failed, so no risk is added")
+    # From a little before the first failure, to well past the limit and today.
+    top = max(2.5 * limit, 1.3 * summary["incremental_risk"])
+    first = int(np.argmax(risk != 0))
+    last = int(np.argmax(risk > top)) if risk.max() > top else len(risk) - 1
+    last = min(max(last, first + 30, int(summary["today_day"]) + 1), len(risk) - 1)
+    axes.set(xlim=dates[[max(first - (last - first) // 12, 0), last]], ylim=(0, top))
+    axes.set(ylabel="Expected leaks that the failures add")
+    c.legend(figure, axes)
+    caption = f"Counted from the first of the standing failures, if they are never mended.{cut}"
+    return Chart("incremental_risk", caption, figure)
+
+
+def _ranked_paths(result: Result) -> Chart:
+    paths = result.summary["leak_paths"][:_MOST_BARS]
+    figure, axes = c.canvas("The likeliest leak paths today", height=c.height_for(len(paths)))
+    shares = np.array([100 * (path["share"] or 0) for path in paths])
+    c.bars(axes, [" + ".join(path["modes"]) for path in paths], {"": shares}, width=56)
+    axes.set(xlabel="Share of the leak frequency, %", xlim=(0, None))
+    return Chart("ranked_paths", "Each is named by the modes that must still fail.", figure)
