@@ -1,8 +1,8 @@
 """Set up `.venv` in this checkout if need be, then do one thing in it.
 
-    python scripts/dev.py run [ARGUMENTS]     casingmc run; the shipped lifecycle case by default
-    python scripts/dev.py test [ARGUMENTS]    pytest
-    python scripts/dev.py lint                ruff, mypy and import-linter
+python scripts/dev.py run [ARGUMENTS]     casingmc run; the shipped lifecycle case by default
+python scripts/dev.py test [ARGUMENTS]    pytest
+python scripts/dev.py lint                ruff, mypy and import-linter
 """
 
 import os
@@ -43,7 +43,10 @@ def main(task: str = "", *arguments: str) -> None:
     if task == "run":
         call("casingmc", "run", *(arguments or ["lifecycle"]), folder=None)
     elif task == "test":
-        call("pytest", *(arguments or ["-q", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]))
+        call(
+            "pytest",
+            *(arguments or ["-q", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]),
+        )
     else:
         call("ruff", "check", ".")
         call("ruff", "format", "--check", ".")

@@ -20,12 +20,19 @@ class Evaluation(NamedTuple):
     birnbaum: Floats  # (event, time): the slope of `failed` in each event's probability
 
 
-def evaluate(nodes: Nodes, hazards: Floats) -> Evaluation:
-    """From each event's cumulative hazard, -ln(1 - probability), as (event, time)."""
-    times, count = hazards.shape[1], len(nodes.event)
-    out = Evaluation(np.empty(times), np.empty(times), np.zeros(hazards.shape))
+def chances_of(hazards: Floats) -> Floats:
+    """The probabilities of having failed, and of not, from cumulative hazards."""
+    chances = np.empty((2, *hazards.shape))
+    np.negative(np.expm1(-hazards), out=chances[0])
+    np.exp(-hazards, out=chances[1])
+    return chances
+
+
+def evaluate(nodes: Nodes, chances: Floats) -> Evaluation:
+    """From `chances_of` each event's hazards, as (event, time)."""
+    times, count = chances.shape[2], len(nodes.event)
+    out = Evaluation(np.empty(times), np.empty(times), np.zeros(chances.shape[1:]))
     room = np.empty((3, count, max(1, min(_TIMES_AT_ONCE, _MOST_WORKING_VALUES // count))))
-    chances = np.ascontiguousarray([-np.expm1(-hazards), np.exp(-hazards)])
     _evaluate(np.array(nodes[:3], np.uint32), nodes.root, chances, room, *out)
     return out
 

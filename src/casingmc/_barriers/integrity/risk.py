@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from casingmc._barriers.diagram import Nodes
-from casingmc._barriers.evaluation import evaluate
+from casingmc._barriers.evaluation import chances_of, evaluate
 from casingmc._barriers.integrity.case import IntegrityCase
 from casingmc._barriers.integrity.history import SAME_TIME, Timeline
 from casingmc._barriers.life import Band
@@ -21,7 +21,7 @@ _MOST_VALUES_AT_ONCE = 2**17
 class Instant(NamedTuple):
     """By mode and time."""
 
-    hazards: Floats  # -ln(1 - q)
+    probability: Floats  # q
     intensity: Floats  # w
     leverage: Floats  # (dQ/dq) / (1 - Q)
     leak_probability: Floats  # Q, by time
@@ -44,10 +44,11 @@ def at(
     for row, (timeline, stretch) in enumerate(zip(timelines, stretches, strict=True)):
         hazards[row] = timeline.hazards(times, stretch, band)
         rates[row] = timeline.mode.hazard(timeline.ages(times, stretch), band)
-    failed, sound, birnbaum = evaluate(nodes, hazards)
+    chances = chances_of(hazards)
+    failed, sound, birnbaum = evaluate(nodes, chances)
     # A well that is known to be leaking cannot start to.
     leverage = np.divide(birnbaum, sound, np.zeros_like(birnbaum), where=sound > 0)
-    return Instant(hazards, np.exp(-hazards) * rates, leverage, failed)
+    return Instant(chances[0], chances[1] * rates, leverage, failed)
 
 
 class Course(NamedTuple):
@@ -92,21 +93,29 @@ class Grid(NamedTuple):
         return Grid(times[order], order < len(events))
 
 
-def course(nodes: Nodes, timelines: Sequence[Timeline], grid: Grid) -> Course:
+def course(
+    nodes: Nodes,
+    timelines: Sequence[Timeline],
+    grid: Grid,
+    like: Course | None = None,
+    until: float = 0.0,
+) -> Course:
     """The frequency and its integral from the start.
 
     Over each step, each mode's intensity is integrated exactly and its leverage is averaged.
+    What comes before `until` is taken from the course that this one is `like`.
     """
     count, piece = len(grid.times), max(_MOST_VALUES_AT_ONCE // len(timelines), 64)
     frequency, added = np.empty(count), np.zeros(count)
-    for first in range(0, count - 1, piece):
+    shared = 0 if like is None else max(int(np.searchsorted(grid.times, until - 24)) - 1, 0)
+    for first in range(shared, count - 1, piece):
         part = slice(first, first + piece + 1)
         # A curve's hazard changes at its months' ends, so "just before" must be before.
         times = grid.times[part] - 10 * SAME_TIME * grid.before_event[part]
         stretches = [timeline.stretch(times) for timeline in timelines]
         now = at(nodes, timelines, times, stretches)
         frequency[part] = now.frequency
-        gains = np.diff(-np.expm1(-now.hazards), axis=1)
+        gains = np.diff(now.probability, axis=1)
         for row, (timeline, stretch) in enumerate(zip(timelines, stretches, strict=True)):
             if timeline.mode.type == "monitored":
                 gains[row] = (
@@ -116,7 +125,11 @@ def course(nodes: Nodes, timelines: Sequence[Timeline], grid: Grid) -> Course:
             gains[row, np.diff(stretch) != 0] = 0.0
         leverage = (now.leverage[:, :-1] + now.leverage[:, 1:]) / 2
         added[first + 1 : part.stop] = (leverage * gains).sum(axis=0)
-    return Course(grid.times, frequency, np.cumsum(added))
+    cumulative = np.cumsum(added)
+    if like is not None:
+        cumulative[shared:] += like.cumulative[shared]
+        frequency[:shared], cumulative[:shared] = like.frequency[:shared], like.cumulative[:shared]
+    return Course(grid.times, frequency, cumulative)
 
 
 def first_reaching(times: Floats, values: Floats, level: float, start: int) -> float | None:

@@ -70,11 +70,14 @@ def solve(case: IntegrityCase) -> Result:
         (t for lines in (history.timelines, without, *futures.values()) for t in lines.values()),
     )
 
-    def course_of(timelines: Mapping[str, Timeline]) -> Course:
-        return course(whole.nodes, [timelines[name] for name in paths.modes], grid)
+    def course_of(
+        lines: Mapping[str, Timeline], like: Course | None = None, until: float = 0.0
+    ) -> Course:
+        return course(whole.nodes, [lines[name] for name in paths.modes], grid, like, until)
 
-    actual = course_of(history.timelines)
-    baseline = course_of(without) if history.standing else actual
+    actual = baseline = course_of(history.timelines)
+    if history.standing:
+        baseline = course_of(without, actual, min(history.standing.values()))
 
     def outlook(found: Course) -> _Outlook:
         # The two are the same until the first standing failure.
@@ -82,10 +85,8 @@ def solve(case: IntegrityCase) -> Result:
             case, found, (found.cumulative - baseline.cumulative) * bool(history.standing)
         )
 
-    expected, others = (
-        outlook(actual),
-        {name: outlook(course_of(lines)) for name, lines in futures.items()},
-    )
+    expected = outlook(actual)
+    others = {name: outlook(course_of(lines, actual, case.now)) for name, lines in futures.items()}
     now, today = int(actual.on(np.array(case.now))), today_fields(history, paths, whole)
     summary = {
         "analysis": "integrity",

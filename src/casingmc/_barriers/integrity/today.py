@@ -70,7 +70,7 @@ def _ranked_paths(
     sets = list(cut_sets.listed(cuts))
     # Short sets are filled up with a mode that has surely failed.
     chances, intensities = (
-        np.append(-np.expm1(-state.hazards), 1.0),
+        np.append(state.probability, 1.0),
         np.append(state.intensity, 0.0),
     )
     product, rate = np.ones(len(sets)), np.zeros(len(sets))
@@ -97,7 +97,7 @@ def _modes(modes: list[str], state: Instant) -> list[dict[str, Any]]:
     return [
         {
             "mode": modes[index],
-            "probability": float(-np.expm1(-state.hazards[index, 0])),
+            "probability": float(state.probability[index, 0]),
             "share": float(parts[index] / total) if total else 0.0,
             "birnbaum": float(state.leverage[index, 0] * (1 - state.leak_probability[0])),
         }

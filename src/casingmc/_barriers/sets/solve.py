@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from casingmc._barriers.diagram import Builder, Diagram, Function
-from casingmc._barriers.evaluation import Evaluation, evaluate
+from casingmc._barriers.evaluation import Evaluation, chances_of, evaluate
 from casingmc._barriers.gates import SOUND, below, build
 from casingmc._barriers.life import Band, curve_warnings, mean_life
 from casingmc._barriers.sets.case import Campaign, SetsCase
@@ -27,12 +27,14 @@ class _Failure:
     case: SetsCase
     diagram: Diagram
 
-    def hazards(self, hours: Floats, band: Band = "estimate") -> Floats:
+    def chances(self, hours: Floats, band: Band = "estimate") -> Floats:
         lives = [self.case.element[name] for name in self.diagram.builder.events]
-        return np.array([life.cumulative(hours, band) for life in lives]).reshape(-1, len(hours))
+        return chances_of(
+            np.reshape([life.cumulative(hours, band) for life in lives], (-1, len(hours)))
+        )
 
     def at(self, hours: Floats, band: Band = "estimate") -> Evaluation:
-        return evaluate(self.diagram.nodes, self.hazards(hours, band))
+        return evaluate(self.diagram.nodes, self.chances(hours, band))
 
     def equivalent_rate(self, hours: float) -> float:
         """-ln R / t, per hour."""
@@ -91,7 +93,7 @@ def solve(case: SetsCase) -> Result:
         "degraded": np.maximum(degraded, 0.0),
         "leaking": leaking.failed,
     }
-    weighted = leaking.birnbaum * -np.expm1(-leak.hazards(hours))
+    weighted = leaking.birnbaum * leak.chances(hours)[0]
     criticality = np.divide(
         weighted, leaking.failed, np.zeros_like(weighted), where=leaking.failed > 0
     )

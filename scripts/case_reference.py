@@ -1,0 +1,142 @@
+"""Write docs/case-reference.md from the case models. A test keeps the two in step."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import PlainValidator
+from pydantic.fields import FieldInfo
+
+from casingmc._barriers.integrity.case import IntegrityCase
+from casingmc._barriers.sets.case import SetsCase
+from casingmc._core.units import NUMBER
+from casingmc._inputs.schema import Case, Quantity, Table
+from casingmc._inputs.uncertain import Uncertain
+from casingmc._lifecycle.case import LifecycleCase
+from casingmc._studies.sweep_design import Sweep
+from casingmc._wear.case import WearCase
+
+PAGE = Path(__file__).parents[1] / "docs" / "case-reference.md"
+CASES = {
+    "lifecycle": LifecycleCase,
+    "wear": WearCase,
+    "barrier-sets": SetsCase,
+    "integrity": IntegrityCase,
+}
+INTRODUCTION = """\
+# Case reference
+
+Every key of every case file, written by `scripts/case_reference.py`. A key in **bold** is required.
+A quantity carries its [unit](input-files.md). One marked *random* may also be a
+[distribution](lifecycle.md#random-inputs), and the brackets give the values that its `per` may take.
+"""
+PLAIN = {int: "whole number", float: "number", str: "text", bool: "true or false"}
+
+
+def tables_in(annotation: Any) -> Iterator[type[Table]]:
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        yield annotation
+    elif get_origin(annotation) is not Literal:
+        for argument in get_args(annotation):
+            yield from tables_in(argument)
+
+
+def kind(annotation: Any, marks: tuple = ()) -> str:
+    """What a key takes, in words."""
+    for mark in marks:
+        if isinstance(mark, Uncertain):
+            per = f" ({', '.join(mark.per)})" if mark.per else ""
+            return f"{mark.dimension.name.removeprefix('plain ')}, *random*{per}"
+        if isinstance(mark, Quantity):
+            return "number" if mark.dimension is NUMBER else mark.dimension.name
+        if isinstance(mark, PlainValidator) and annotation.__module__.startswith("casingmc"):
+            return "text"
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return kind(arguments[0], arguments[1:])
+    if origin is Literal:
+        return ", ".join(f"`{choice}`" for choice in arguments)
+    if origin is list:
+        return f"list of {kind(arguments[0])}".replace("of table", "of tables")
+    if origin is dict:
+        return "table"
+    if arguments:
+        return " or ".join(dict.fromkeys(kind(a) for a in arguments if a is not type(None)))
+    if annotation is Any:
+        return "any"
+    return "table" if any(tables_in(annotation)) else PLAIN.get(annotation, annotation.__name__)
+
+
+def row(key: str, field: FieldInfo) -> str:
+    quantity = next((mark for mark in field.metadata if isinstance(mark, Quantity)), None)
+    default, shown = field.default, ""
+    if isinstance(default, bool | str):
+        shown = f"`{str(default).lower()}`" if default != "" else ""
+    elif isinstance(default, int | float):
+        has_unit = default and quantity and quantity.dimension is not NUMBER
+        shown = f"{default:g}" + (f" {quantity.dimension.si_unit}" if has_unit else "")
+    name = f"**`{key}`**" if field.is_required() else f"`{key}`"
+    meaning = (field.description or "").replace("|", "\\|")
+    return f"| {name} | {kind(field.annotation, tuple(field.metadata))} | {shown} | {meaning} |"
+
+
+def fields_of(model: type[Table]) -> dict[str, FieldInfo]:
+    model.model_rebuild()
+    return {field.alias or name: field for name, field in model.model_fields.items()}
+
+
+def section(heading: str, fields: dict[str, FieldInfo], note: str = "") -> list[str]:
+    rows = [row(key, field) for key, field in fields.items()]
+    head = ["| Key | Takes | Default | Meaning |", "| --- | --- | --- | --- |"] if rows else []
+    return ["", f"### {heading}", *(["", note] if note else []), "", *head, *rows]
+
+
+def nested(path: str, fields: dict[str, FieldInfo], seen: dict[type, str]) -> list[str]:
+    """The tables below these fields. One that repeats another's keys refers to it."""
+    lines = []
+    for key, field in fields.items():
+        models, origin = (
+            list(dict.fromkeys(tables_in(field.annotation))),
+            get_origin(field.annotation),
+        )
+        own = f"{path}{key}.NAME" if origin is dict else f"{path}{key}"
+        heading = f"`[[{own}]]`" if origin is list else f"`[{own}]`"
+        common: dict[str, FieldInfo] = {}
+        if len(models) > 1:
+            rest = [fields_of(model) for model in models[1:]]
+            common = {
+                k: f
+                for k, f in fields_of(models[0]).items()
+                if k != "type" and all(k in r for r in rest)
+            }
+            lines += section(f"{heading}, any `type`", common) if common else []
+        for model in models:
+            shown = {k: f for k, f in fields_of(model).items() if k not in common}
+            title, note = heading, ""
+            if len(models) > 1:
+                title += f" with `type` {kind(shown.pop('type').annotation)}"
+                note = model.__doc__ or ""
+            if base := next((base for base in model.__mro__ if base in seen), None):
+                shown = {k: f for k, f in shown.items() if k not in fields_of(base)}
+                note = f"The keys of {seen[base]}" + (", and:" if shown else ".")
+            seen.setdefault(model, title)
+            lines += section(title, shown, note) + nested(f"{own}.", shown, seen)
+    return lines
+
+
+def page() -> str:
+    lines = [INTRODUCTION, "## Every case", *section("Top level", fields_of(Case))]
+    lines += section("`[sweep]`", fields_of(Sweep))
+    for name, model in CASES.items():
+        fields = {k: f for k, f in fields_of(model).items() if k not in Case.model_fields}
+        lines += [
+            "",
+            f'## `analysis = "{name}"`',
+            *section("Top level", fields),
+            *nested("", fields, {}),
+        ]
+    return "\n".join(lines).replace("\n\n\n", "\n\n") + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), "utf-8")
