@@ -91,6 +91,14 @@ CLOSED_FORMS = {
         toy(2, lambda x: 7 - x[0] - steps(x[1])),
         np.mean(tail(7 - np.arange(5) / 2)),
     ),
+    "steps beyond the slope's reach": (
+        toy(3, lambda x: 5.5 - x[0] - 1.5 * (x[1] > 0.9)),
+        tail(0.9) * tail(4) + tail(-0.9) * tail(5.5),
+    ),
+    "strongly curved": (
+        toy(2, lambda x: 5 - x[0] - 0.15 * x[1] ** 2),
+        averaged(lambda x: tail(5 - 0.15 * x**2)),
+    ),
     "cliff": (toy(3, lambda x: np.where(x[2] < -4.5, -1.0, 1.0)), tail(4.5)),
     "one cause cannot fail": (
         toy(2, lambda x: 2 + np.tanh(x[0]), lambda x: 1 + 0 * x[0], lambda x: 6 - x[1]),

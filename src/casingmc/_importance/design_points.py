@@ -20,6 +20,8 @@ FARTHEST = 16.0
 _STARTS_PER_ROUND = 8
 _ROUNDS_BY_SLOPE = 6
 _ROUNDS_BY_PROBE = 2
+_ROUNDS_BY_SHORTCUT = 3
+_JUMPS, _SHORTER = (-3, -2, -1, 1, 2, 3), (0.85, 0.7, 0.5)
 _MOST_STEPS = 20
 _STEP_SHARES = np.array([1.0, 0.6, 0.3, 0.1, 0.03])
 _SETTLED = 0.01
@@ -29,6 +31,8 @@ _PENALTY = 1.3
 _FLAT = 1e-12
 _AXIS_RADII = (2.0, 4.0, 6.0, 8.0, 12.0)
 _PROBE_SPREADS = (1.5, 2.5, 3.5, 5.0)
+_MOST_FLANKED, _FLANK_AXES, _FLANK_STEP = 4, 5, 2.5
+_MOST_BEYOND = 12.0  # in squared distance
 _PROBE_CELLS = 2_000_000
 
 
@@ -46,6 +50,11 @@ class DesignPoints:
 
     def __getitem__(self, which: Array) -> "DesignPoints":
         return DesignPoints(self.states[which], self.points[which])
+
+    def __add__(self, more: "DesignPoints") -> "DesignPoints":
+        return DesignPoints(
+            np.append(self.states, more.states), np.vstack([self.points, more.points])
+        )
 
 
 def length(vectors: Floats) -> Floats:
@@ -65,11 +74,37 @@ def find_design_points(space: Space, every_limit_state: bool) -> DesignPoints:
     return found[np.argsort(-likelihoods, kind="stable")]
 
 
+def find_flanks(space: Space, found: DesignPoints) -> DesignPoints:
+    """Where a limit state curves toward the origin: the feet of its tangent planes to the sides.
+
+    Failures there are nearly as likely as at the design point, and would carry heavy weights.
+    """
+    found = found[np.flatnonzero(found.distances > 0)[:_MOST_FLANKED]]
+    if not len(found.states):
+        return found
+    axes = np.argsort(-abs(found.points), axis=1, kind="stable")[:, :_FLANK_AXES]
+    steps = _FLANK_STEP * np.eye(space.axes)[axes]
+    parents = np.repeat(np.arange(len(axes)), 2 * axes.shape[1])
+    at = (found.points[:, None] + np.hstack([steps, -steps])).reshape(len(parents), space.axes)
+    each = np.arange(len(at))
+    for _ in range(3):
+        margins, slopes = (part[each, parents] for part in space.linearise(at, found.states))
+        feet = _nearest_on_plane(at, margins, slopes)
+        to_surface = _nearest_on_plane(np.zeros_like(at), margins, slopes)
+        at = at + to_surface * (_FLANK_STEP / np.maximum(length(to_surface), _FLANK_STEP))[:, None]
+    beyond = length(feet) ** 2 - found.distances[parents] ** 2
+    useful = (length(to_surface) < _ON_SURFACE) & (length(slopes) > _FLAT)
+    useful &= (beyond > 0) & (beyond < _MOST_BEYOND) & (length(feet) <= FARTHEST)
+    useful &= length(feet - found.points[parents]) > 1
+    return DesignPoints(found.states[parents], feet)[useful]
+
+
 class _Search:
     def __init__(self, space: Space, every_limit_state: bool) -> None:
         self.space, self.every_limit_state = space, every_limit_state
         origin = np.zeros((1, space.axes))
         margins, slopes = space.linearise(origin)
+        self.at_origin = margins[0]
         self.open = (margins[0] >= 0) & (space.exposures > 0)
         failing = np.flatnonzero((margins[0] < 0) & (space.exposures > 0))
         failing = failing[np.argsort(margins[0, failing], kind="stable")]
@@ -107,6 +142,27 @@ class _Search:
             if len(chosen):
                 margins = np.where(fails[chosen], self.space.margins(probes[chosen]), np.inf)
                 self._solve(margins.argmin(axis=1), probes[chosen])
+        for _ in range(_ROUNDS_BY_SHORTCUT):
+            shortcuts = self._shortcuts()
+            if not len(shortcuts.states):
+                break
+            self._solve(shortcuts.states, shortcuts.points)
+
+    def _shortcuts(self) -> DesignPoints:
+        """Failures nearer than the leading points, past a step in one input that slopes missed."""
+        found = self.found[np.argsort(self.found.distances, kind="stable")]
+        first_of_state = np.sort(np.unique(found.states, return_index=True)[1])
+        leading = found[first_of_state[found.distances[first_of_state] > 0][:_MOST_FLANKED]]
+        if not len(leading.states):
+            return leading
+        jumps = np.vstack([jump * np.eye(self.space.axes) for jump in _JUMPS])
+        trials = np.hstack([share * leading.points[:, None] + jumps for share in _SHORTER])
+        each = np.arange(len(trials))
+        margins = self.space.margins(trials.reshape(-1, self.space.axes), leading.states)
+        fails = margins.reshape(*trials.shape[:2], -1)[each, :, each] < 0
+        distances = np.where(fails, length(trials), np.inf)
+        nearer = distances.min(axis=1) < leading.distances - _ON_SURFACE
+        return DesignPoints(leading.states, trials[each, distances.argmin(axis=1)])[nearer]
 
     def _most_promising(self) -> Array:
         """Open limit states with near guesses, no two of which are alike."""
@@ -133,12 +189,12 @@ class _Search:
     def _solve(self, states: Array, starts: Floats) -> None:
         if not len(states):
             return
-        anchors = _descend(self.space, states, starts)
+        anchors = _descend(self.space, states, starts, self.at_origin[states])
         for state, anchor, margins, slopes in zip(
             states, anchors, *self.space.linearise(anchors), strict=True
         ):
             steepness = length(slopes)
-            if margins[state] > _ON_SURFACE * steepness[state]:
+            if margins[state] > _ON_SURFACE * _fall(slopes[state], anchor, self.at_origin[state]):
                 continue  # it cannot be made to fail from this start
             points = _nearest_on_plane(anchor, margins, slopes)
             gaps = np.where(steepness > _FLAT, length(points - anchor), np.inf)
@@ -164,9 +220,7 @@ class _Search:
             old = old[np.setdiff1d(np.arange(len(old.states)), repeated)]
         else:
             new[position[old.states[repeated]]] = False
-        self.found = DesignPoints(
-            np.concatenate([old.states, states[new]]), np.vstack([old.points, points[new]])
-        )
+        self.found = old + DesignPoints(states, points)[new]
 
 
 def _nearest_on_plane(at: Floats, margins: Floats, slopes: Floats) -> Floats:
@@ -175,7 +229,13 @@ def _nearest_on_plane(at: Floats, margins: Floats, slopes: Floats) -> Floats:
     return -slopes * (at_origin / np.maximum(length(slopes), _FLAT) ** 2)[:, None]
 
 
-def _descend(space: Space, states: Array, starts: Floats) -> Floats:
+def _fall(slopes: Floats, at: Floats, at_origin: Floats) -> Floats:
+    """The margin lost per standard deviation. A slope across a step would overstate it."""
+    average = abs(at_origin) / np.maximum(length(at), _FLAT)
+    return np.maximum(np.minimum(length(slopes), average), _FLAT)
+
+
+def _descend(space: Space, states: Array, starts: Floats, at_origin: Floats) -> Floats:
     """Walk from each start to the nearest failure, by steps that each shorten the way there."""
     points = starts.copy()
     moving = np.arange(len(states))
@@ -186,7 +246,7 @@ def _descend(space: Space, states: Array, starts: Floats) -> Floats:
         targets *= (FARTHEST / np.maximum(length(targets), FARTHEST))[:, None]
         trials = here[:, None] + _STEP_SHARES[:, None] * (targets - here)[:, None]
         tried = space.margins(trials.reshape(-1, space.axes), own).reshape(*trials.shape[:2], -1)
-        price = _PENALTY / np.maximum(length(slopes), _FLAT)
+        price = _PENALTY / _fall(slopes, here, at_origin[moving])
         costs = length(trials) + price[:, None] * np.maximum(tried[each, :, each], 0)
         best = costs.argmin(axis=1)
         improved = costs[each, best] < length(here) + price * np.maximum(margins, 0)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from casingmc._core.types import Array, Floats
-from casingmc._importance.design_points import DesignPoints, find_design_points, length
+from casingmc._importance.design_points import DesignPoints, find_design_points, find_flanks, length
 from casingmc._importance.estimate import COMMON
 from casingmc._importance.mixture import Mixture
 from casingmc._importance.space import Space
@@ -31,7 +31,8 @@ def find_mixture(model: MarginModel, *, every_limit_state: bool = False) -> Mixt
     """The mixture for the first failure of any limit state, or else for each one's own failure."""
     space = Space(model)
     found = find_design_points(space, every_limit_state)
-    distinct = _distinct(space, found)
+    proper = _distinct(space, found)
+    distinct = _distinct(space, proper + find_flanks(space, proper))
     chances = _chances(space, distinct)
     total = min(float(chances.sum()), 1.0)
     hits = _hit_rates(space, distinct)
@@ -49,7 +50,7 @@ def find_mixture(model: MarginModel, *, every_limit_state: bool = False) -> Mixt
             "distance": float(distinct.distances[index]),
             "first_order_share": float(chances[index] / chances.sum()),
         }
-        for index in range(min(len(chances), _MOST_LISTED))
+        for index in range(min(len(proper.states), _MOST_LISTED))
     ]
     parts = _parts(space, distinct[rare], shares[rare], unshifted)
     elusive = np.flatnonzero(rare & (hits < _ELUSIVE))

@@ -152,7 +152,10 @@ class _Trials:
         """Whether a run of full length shows that a pipe meets the target."""
         self._screened.add(pipe)
         self._run(pipe, self.method, None)
-        if not self.done[pipe].trusted and self._plain_can_show:
+        trial = self.done[pipe]
+        # Where the weights are in doubt, or nothing failed, plain sampling has the firmer bound.
+        doubtful = not trial.trusted or (trial.estimate == 0 and trial.high > self.target)
+        if doubtful and self._plain_can_show:
             self._run(pipe, _PLAIN, None)
         return self.done[pipe].verdict(self.target) == "meets"
 
