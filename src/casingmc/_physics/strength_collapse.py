@@ -151,5 +151,19 @@ def klever_tamano(
     return 2 * x * product / (elastic + plastic + root)
 
 
+def klever_tamano_design(
+    yield_strength: Real,
+    outer_diameter: Real,
+    wall: Real,
+    imperfection: Real,
+    youngs_modulus: Real = YOUNGS_MODULUS,
+    poisson_ratio: Real = POISSON_RATIO,
+) -> Real:
+    """`klever_tamano` with the design factors 0.825 on p_e and 0.855 on p_y, for a margin."""
+    steel = yield_strength * (0.855 / _ULTIMATE_YIELD_FACTOR)
+    stiffness = youngs_modulus * (0.825 / _ULTIMATE_ELASTIC_FACTOR)
+    return klever_tamano(steel, outer_diameter, wall, imperfection, stiffness, poisson_ratio)
+
+
 def _wall_ratio(outer_diameter: Real, wall: Real) -> Real:
     return np.minimum(np.maximum(wall * (1 / outer_diameter), 0.0), 0.5)
