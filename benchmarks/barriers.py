@@ -44,7 +44,8 @@ def compare(title: str, ours: Callable[[], float], peer: Callable[[], float]) ->
     ratios = [a / b for a, b in laps]
     print(f"{title}: {mine * 1e3:.0f} ms against {theirs * 1e3:.0f} ms")
     print(
-        f"  ratio {statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}); at most 1"
+        f"  ratio {statistics.median(ratios):.2f} ({min(ratios):.2f} to "
+        f"{max(ratios):.2f}); at most 1"
     )
 
 

@@ -61,7 +61,8 @@ if __name__ == "__main__":
     peer, kernel = race({"NumPy": Way(numpy_failures, 256), "kernel": kernel_way(30_000)}, rounds=3)
     low, high = kernel["ratio_range"]
     print(
-        f"blocked NumPy {peer['lifecycles_per_s']:,.0f}/s, kernel {kernel['lifecycles_per_s']:,.0f}/s"
+        f"blocked NumPy {peer['lifecycles_per_s']:,.0f}/s, kernel "
+        f"{kernel['lifecycles_per_s']:,.0f}/s"
     )
     print(f"ratio {kernel['ratio']:.0f} ({low:.0f} to {high:.0f}); the floor is 20")
     ways = {
@@ -71,5 +72,6 @@ if __name__ == "__main__":
     for timing in race(ways, rounds=3):
         per_joint = 1e9 / timing["lifecycles_per_s"] / int(timing["name"])
         print(
-            f"about {timing['name']} joints: {per_joint:.0f} ns per joint and lifecycle (flat if linear)"
+            f"about {timing['name']} joints: {per_joint:.0f} ns per joint and lifecycle "
+            "(flat if linear)"
         )

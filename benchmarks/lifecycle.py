@@ -81,7 +81,8 @@ def size_of_run() -> None:
         _, status, usage = os.wait4(process.pid, 0)
         assert status == 0
         print(
-            f"  {samples}: {time.perf_counter() - start:.1f} s, peak {usage.ru_maxrss / 1024:.0f} MB"
+            f"  {samples}: {time.perf_counter() - start:.1f} s, peak "
+            f"{usage.ru_maxrss / 1024:.0f} MB"
         )
 
 

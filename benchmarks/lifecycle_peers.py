@@ -8,8 +8,8 @@ import numpy as np
 from casingmc._bench.baseline import BLOCK, PHASES, SHIPPED_WALL, drawn_walls
 from casingmc._core.jit import device
 from casingmc._lanes import vector as v
-from casingmc._lanes.streams import MONTHS_PER_STREAM, draw_normals, monthly_state, next_word
 from casingmc._lanes.monthly import _triangular
+from casingmc._lanes.streams import MONTHS_PER_STREAM, draw_normals, monthly_state, next_word
 
 
 def tuned_numpy(samples: int) -> int:
@@ -113,7 +113,7 @@ def _draw_only(samples: int, months: float, room: np.ndarray) -> None:
 
 
 def draws_alone(months: float) -> Callable[[int], int]:
-    """The kernel's own five normals and so many triangular draws per lifecycle, and nothing else."""
+    """The kernel's five normals and so many triangular draws per lifecycle, and nothing else."""
 
     def draw(samples: int) -> int:
         _draw_only(samples, months, np.zeros(4096, np.float32))

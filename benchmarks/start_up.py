@@ -24,5 +24,6 @@ if __name__ == "__main__":
         print(f"{name}: {statistics.median(lap[name] for lap in laps):.2f} s")
     ratios = [lap["run"] / lap["imports"] for lap in laps]
     print(
-        f"run over imports: {statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}); at most 1.5"
+        f"run over imports: {statistics.median(ratios):.2f} ({min(ratios):.2f} to "
+        f"{max(ratios):.2f}); at most 1.5"
     )

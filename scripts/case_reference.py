@@ -28,7 +28,7 @@ INTRODUCTION = """\
 
 Every key of every case file, written by `scripts/case_reference.py`. A key in **bold** is required.
 A quantity carries its [unit](input-files.md). One marked *random* may also be a
-[distribution](lifecycle.md#random-inputs), and the brackets give the values that its `per` may take.
+[distribution](lifecycle.md#random-inputs), and brackets give the values that its `per` may take.
 """
 PLAIN = {int: "whole number", float: "number", str: "text", bool: "true or false"}
 

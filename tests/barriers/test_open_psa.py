@@ -130,7 +130,8 @@ def test_house_events_private_names_and_several_tops(model):
         gate("top", f"<or>{events('one.out', 'two.out', 'off')}</or>"),
         gate("other", events("one.x")),
         *(
-            f'<define-component name="{n}" role="private">{pump}{basic("x", floats(q))}</define-component>'
+            f'<define-component name="{n}" role="private">'
+            f"{pump}{basic('x', floats(q))}</define-component>"
             for n, q in (("one", 0.1), ("two", 0.2))
         ),
         '<define-house-event name="off"><constant value="false"/></define-house-event>',

@@ -87,7 +87,7 @@ class Twin:
             "casing.wall": _normal(0.479, 0.012, "in", per="section"),
             "casing.yield_strength": _normal(92e3, 3e3, "psi"),
             "casing.tensile_strength": _normal(95e3, 3e3, "psi"),
-            "strength.model_error": _normal(1, 0.04),
+            "strength.burst_model_error": _normal(1, 0.04),
             "drilling.tool_joint_radius": _normal(3.25, 0.02, "in"),
             "drilling.dogleg_factor": _uniform(1, 4, per="section"),
             "drilling.interval.ream.rotary_speed": _uniform(40, 90, "rpm"),
@@ -110,7 +110,7 @@ class Twin:
             "run": {"samples": self.samples, "seed": self.seed},
             "casing": {name: own[name] for name in pipe}
             | {"nominal": {"outer_diameter": "9.625 in", "wall": "0.472 in", "grade": "L80"}},
-            "strength": {"burst": self.burst, "model_error": own["model_error"]},
+            "strength": {"burst": self.burst, "burst_model_error": own["burst_model_error"]},
             "percentile": {"quantile": 0.2, "confidence": 0.9, "samples": self.samples},
             "kick": {"onset": own["onset"]},
             "wear": {"law": self.law, "coefficient": own["coefficient"]},
@@ -175,7 +175,9 @@ class Twin:
         sizes = drawn["casing.outer_diameter"], drawn["casing.wall"]
         steel = drawn["casing.yield_strength"], drawn["casing.tensile_strength"]
         groove = self.groove(section, drawn, hours)
-        return drawn["strength.model_error"] * burst_strength(self.burst, *sizes, groove, *steel)
+        return drawn["strength.burst_model_error"] * burst_strength(
+            self.burst, *sizes, groove, *steel
+        )
 
     def margin(self, section, drawn, hours):
         return self.strength(section, drawn, hours) - self.load(section, drawn)

@@ -274,7 +274,7 @@ def test_onsets_outside_the_drilling_are_reported():
         ({"drilling.interval": [{"name": "a", "duration": "5 h"}]}, "intervals last 5 h"),
         ({"drilling.interval": [{"name": "a", "duration": "200 h", "bit_depth": "1 m"}]}, "survey"),
         ({"kick.onset": "201 h"}, "from 0 to 200 h"),
-        ({"casing.wall": "5 in"}, "casing.wall: .* half the outer"),
+        ({"casing.wall": "5 in"}, "casing.wall: .* half of the outer"),
         ({"casing.nominal.grade": "L81"}, "unknown grade"),
         ({"section": []}, r"give \[\[section"),
     ],
@@ -314,3 +314,21 @@ def test_calibration_finds_the_coefficient_that_cut_a_groove(law, coefficient):
 def test_bad_calibrations(asked, message):
     with pytest.raises(casingmc.InputError, match=message):
         casingmc.calibrate("wear", **{"groove": "0.1 in", **asked})
+
+
+def test_correlated_loads_shift_the_joint_probability_to_its_closed_form():
+    # With no wear and a fixed pipe, each section bursts when its load is above its median.
+    strength = 2 * 95_000 * 0.472 / (9.625 - 0.472)
+    load = {"distribution": "normal", "mean": f"{strength} psi", "std": "100 psi"}
+    keys = ["section.d1.kick_load", "section.d2.kick_load"]
+    changes = dict.fromkeys(keys, load) | {
+        "casing": {"nominal": {"outer_diameter": "9.625 in", "wall": "0.472 in", "grade": "L80"}},
+        "wear.coefficient": "0 in/psi",
+    }
+    tied = {"correlation": [{"inputs": keys, "coefficient": 0.5}]}
+    four_standard_errors = 4 * (0.25 / 50_000) ** 0.5
+    for more, expected in (({}, 3 / 4), (tied, 2 / 3)):
+        joint = casingmc.run("wear", samples=50_000, overrides=changes | more).summary["string"][
+            "joint"
+        ]
+        assert joint == pytest.approx(expected, abs=four_standard_errors)

@@ -10,7 +10,7 @@ import relibmss
 from casingmc._core.errors import InputError
 
 MOST_EVENTS = 5000
-MOST_NODES = 8_000_000
+MOST_NODES = 20_000_000
 NEVER, ALWAYS = 0, 1
 
 # True when something has failed.
@@ -31,7 +31,7 @@ class Nodes(NamedTuple):
 
 
 class Builder:
-    """Makes functions of these events. The first is nearest the root, and the order sets the size."""
+    """Makes functions of these events. The first is nearest the root; the order sets the size."""
 
     def __init__(self, events: Sequence[str], most_nodes: int | None = None) -> None:
         if len(events) > MOST_EVENTS:

@@ -1,4 +1,4 @@
-"""An element's life: a constant rate, a Weibull law, or a lifecycle's failure curve. Ages are in hours."""
+"""An element's life: a constant rate, a Weibull law, or a lifecycle's curve. Ages are hours."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from casingmc._core.errors import InputError
-from casingmc._core.types import Floats
+from casingmc._core.types import Array, Floats
 from casingmc._core.units import HOUR, MONTH, NUMBER, RATE, TIME
 from casingmc._inputs.schema import KeyedError, Probability, Quantity, Table
 
@@ -36,7 +36,7 @@ class Weibull(Table):
 
 
 class Link(Table):
-    """A lifecycle to take the life from. `lifecycle = "FILE"` is short for one with only a `source`."""
+    """A lifecycle to take the life from. `lifecycle = "FILE"` gives its `source` alone."""
 
     source: str = Field(description="A lifecycle result file, or a lifecycle case, which is run.")
     set: dict[str, Any] = Field({}, description="Keys to set in that case, as for `--set`.")
@@ -124,22 +124,25 @@ class Life(Table):
             raise KeyedError(
                 f"{key}.lifecycle",
                 f"its curve ends at month {len(self.curve.estimate)}, but is needed to month "
-                f'{age / MONTH_HOURS:.0f}; simulate a longer life, or extrapolate with beyond = "weibull"',
+                f'{age / MONTH_HOURS:.0f}; simulate a longer life, or set beyond = "weibull"',
             )
 
     def corners(self) -> Floats:
         """The ages at which the hazard jumps."""
-        return np.arange(len(self.curve.estimate) + 1 if self.curve else 0) * MONTH_HOURS
+        return np.asarray(
+            np.arange(len(self.curve.estimate) + 1 if self.curve else 0) * MONTH_HOURS
+        )
 
     def cumulative(self, age: Floats, band: Band = "estimate") -> Floats:
         """The cumulative hazard."""
+        total: Array
         with np.errstate(over="ignore", invalid="ignore"):
             if self.curve:
                 total = self.curve.cumulative(age, band)
             elif self.weibull:
                 total = (age * (HOUR / self.weibull.scale)) ** self.weibull.shape
             else:
-                return (self.rate or 0.0) * HOUR * age
+                total = age * ((self.rate or 0.0) * HOUR)
         return np.fmin(total, _LARGEST_HAZARD)
 
     def hazard(self, age: Floats, band: Band = "estimate") -> Floats:
@@ -177,10 +180,16 @@ def curve_warnings(lives: Iterable[tuple[str, Life]]) -> list[str]:
     for name, life in lives:
         if (curve := life.curve) is None:
             continue
-        text = f"The life of {name} rests on {curve.failures:,} failures in {curve.samples:,} lifecycles of {curve.source}"
+        text = (
+            f"The life of {name} rests on {curve.failures:,} failures in {curve.samples:,} "
+            f"lifecycles of {curve.source}"
+        )
         if not curve.failures:
             text += ", so it counts as never failing; see the interval, or use importance sampling"
         if curve.tail_shape:
-            text += f"; past month {len(curve.estimate)} it is extrapolated with Weibull shape {curve.tail_shape:.3g}"
+            text += (
+                f"; past month {len(curve.estimate)} it is extrapolated with Weibull shape "
+                f"{curve.tail_shape:.3g}"
+            )
         warnings += [f"{text}.", *(f"{curve.source}: {doubt}" for doubt in curve.warnings)]
     return warnings

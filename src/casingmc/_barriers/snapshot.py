@@ -24,10 +24,11 @@ _TOP = f"{_OWN}leak"
 
 
 def open_psa(result: Result, date: object = None) -> str:
-    """An integrity result's well on a date, today by default; or barrier sets at their mission time."""
+    """A well in service on a date, today by default; or barrier sets at their mission time."""
     if result.analysis not in ("integrity", "barrier-sets"):
         raise InputError(
-            f"found a {result.analysis} result; only integrity and barrier-sets results are fault trees"
+            f"found a {result.analysis} result; only integrity and barrier-sets results "
+            "are fault trees"
         )
     document = parse_document(result.case, "the result's case")
     if result.analysis == "integrity":
@@ -61,7 +62,7 @@ def _well(case: IntegrityCase, date: object) -> str:
 
 
 def _leak_gates(case: IntegrityCase) -> dict[str, Gate]:
-    """From the cavity graph itself and not from its diagram, so that another program can check that."""
+    """From the cavity graph and not from its diagram, so that another program can check that."""
     ways, gates = passages(case), dict[str, Gate]()
     upstream = cache(lambda cavity: frozenset(leading_to(ways, cavity)))
 

@@ -33,7 +33,8 @@ def tree(model: FilePath, *, mission: str | None = None, top: str | None = None)
     if top is None and len(trees.tops) > 1:
         others = ", ".join(trees.tops[1:_MOST_SHOWN])
         warnings.append(
-            f"The model has {len(trees.tops)} top gates, and {trees.tops[0]} was solved; --top chooses another, such as {others}."
+            f"The model has {len(trees.tops)} top gates, and {trees.tops[0]} was solved; --top "
+            f"chooses another, such as {others}."
         )
     if top is not None and top not in trees.gates:
         raise InputError(f"{model}: no gate is named {top!r}; {suggestion(top, trees.tops)}")
@@ -57,7 +58,7 @@ def _solve(
     builder, (function,) = build(trees.gates, [top])
     diagram, events = builder.diagram(function), builder.events
     orders = cut_sets.count_by_order(diagram.minimal_cuts)
-    fields = {
+    fields: dict[str, Any] = {
         "top": top,
         "probability": None,
         "cut_sets": sum(orders.values()),
@@ -68,7 +69,8 @@ def _solve(
     chances = {name: chance for name in events if (chance := trees.chances[name]) is not None}
     if unknown := [name for name in events if name not in chances]:
         warnings.append(
-            f"There is no probability, since {len(unknown):,} basic events have none, such as {unknown[0]}."
+            f"There is no probability, since {len(unknown):,} basic events have none, such "
+            f"as {unknown[0]}."
         )
         return fields, {}
     probability, slopes = diagram.probability(chances), diagram.birnbaum(chances)
@@ -106,7 +108,8 @@ def describe(result: Result) -> list[Block]:
         f"{count:,} of order {order}" for order, count in summary["cut_set_orders"].items()
     )
     sentences = [
-        f"The probability of {summary['top']} at {summary['mission_h']:g} h is {number(summary['probability'], 6)}.",
+        f"The probability of {summary['top']} at {summary['mission_h']:g} h is "
+        f"{number(summary['probability'], 6)}.",
         f"Minimal cut sets: {summary['cut_sets']:,} ({orders or 'it cannot happen'}).",
     ]
     rows = [

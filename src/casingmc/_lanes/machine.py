@@ -7,6 +7,7 @@ A register is an address and a stride; a stride of 0 repeats one vector, as for 
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from casingmc._core.jit import inlined, kernel, lean, spliced
 from casingmc._core.types import Array
@@ -70,8 +71,17 @@ def start_machine(
         padded = np.zeros((len(supplied), supplied.shape[1] + 2 * HISTORIES_PER_CALL), np.float32)
         padded[:, skipped : skipped + supplied.shape[1]] = supplied
     return Machine(
-        *(program.code, program.tapes, program.constants, program.varying, program.tables),
-        *(program.ports, block, registers, memory, padded, first - skipped),
+        code=program.code,
+        tapes=program.tapes,
+        constants=program.constants,
+        varying=program.varying,
+        tables=program.tables,
+        ports=program.ports,
+        block=block,
+        registers=registers,
+        memory=memory,
+        supplied=padded,
+        supplied_from=first - skipped,
     )
 
 
@@ -98,7 +108,7 @@ def read(machine: Machine, register: int, index: int) -> Vector:
 @spliced
 def run_shared(machine: Machine, start: int, vectors: int) -> None:
     """Begin the block at history `start`."""
-    run_tape(machine, machine.registers, np.int64(SHARED_TAPE), start, vectors)
+    run_tape(machine, machine.registers, int64(SHARED_TAPE), start, vectors)
 
 
 @spliced
@@ -107,7 +117,7 @@ def run_row(machine: Machine, row: int, start: int, vectors: int) -> None:
     for column in range(machine.varying):
         address = machine.registers[machine.ports + column, 0]
         v.store_words(address, v.words(machine.constants[row, column]))
-    run_tape(machine, machine.registers, np.int64(ROW_TAPE), start, vectors)
+    run_tape(machine, machine.registers, int64(ROW_TAPE), start, vectors)
 
 
 @lean
@@ -130,20 +140,20 @@ def run_tape(machine: Machine, registers: Array, tape: int, start: int, vectors:
         elif op <= Op.WHERE_AT_MOST:
             _choice(op, out, vectors, (a, b, c, d), (sa, sb, sc, sd))
         elif op == Op.INTERPOLATE:
-            table, offset, last = np.int64(machine.tables.ctypes.data), v.load_words(b), v.load(c)
+            table, offset, last = int64(machine.tables.ctypes.data), v.load_words(b), v.load(c)
             for i in range(vectors):
                 _put(out, i, interpolate(table, offset, last, v.load(a + i * sa)))
         elif op == Op.SUPPLIED:
-            row = np.int64(machine.memory.view(np.uint32)[(a - machine.memory.ctypes.data) // 4])
-            source = np.int64(machine.supplied[row, start - machine.supplied_from :].ctypes.data)
+            row = int64(machine.memory.view(np.uint32)[(a - machine.memory.ctypes.data) // 4])
+            source = int64(machine.supplied[row, start - machine.supplied_from :].ctypes.data)
             for i in range(vectors):
                 _put(out, i, v.load(source + i * VECTOR_BYTES))
         else:
             stream = v.load_words(a), v.load_words(b), v.load_words(c), v.load_words(d)
             if op == Op.NORMAL:
-                draw_normals(out, vectors, stream, start, np.int64(machine.memory.ctypes.data))
+                draw_normals(out, vectors, stream, start, int64(machine.memory.ctypes.data))
             else:
-                draw_words(out, vectors, stream, start, np.int64(0))
+                draw_words(out, vectors, stream, start, int64(0))
                 for i in range(vectors):
                     _put(out, i, uniform(v.load_words(out + i * VECTOR_BYTES)))
 
@@ -235,7 +245,7 @@ def _evaluate(machine: Machine, outputs: Array, first: int, stop: int, values: A
         for row in range(len(machine.constants)):
             run_row(machine, row, start, vectors)
             for output in range(len(outputs)):
-                target = np.int64(values[output, row, start - origin :].ctypes.data)
+                target = int64(values[output, row, start - origin :].ctypes.data)
                 for i in range(vectors):
                     _put(target, i, read(machine, outputs[output], i))
 

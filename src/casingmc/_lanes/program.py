@@ -127,7 +127,7 @@ def _constant_table(graphs: Sequence[Graph], leaves: list[Node]) -> tuple[Array,
             size += len(table) + 1
         return starts[id(table)]
 
-    values = np.empty((len(graphs), graphs[0].rows, len(leaves)))
+    values: Array = np.empty((len(graphs), graphs[0].rows, len(leaves)))
     for column, (kind, index) in enumerate(leaves):
         given = [graph.constants[index] for graph in graphs]
         if kind is Op.TABLE:

@@ -6,20 +6,21 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, model_validator
 
 from casingmc._core import units
+from casingmc._inputs.correlation import MOST_CORRELATIONS, Correlation, mixing_of
+from casingmc._inputs.pipe import MODEL_ERROR, check_published_error, model_error
 from casingmc._inputs.schema import Case, KeyedError, Name, Quantity, Run, Table
 from casingmc._inputs.uncertain import Uncertain
 from casingmc._lifecycle.degradation import Degradation
 from casingmc._lifecycle.loads import Load
-from casingmc._lifecycle.pipe import BY_PLACE, RATINGS, Casing, Pipe, Section, scattered
+from casingmc._lifecycle.pipe import RATINGS, Casing, Pipe, Section
 from casingmc._lifecycle.well import FixedDensity, Well
-from casingmc._physics.catalogue import DESIGN_FACTORS, MODEL_ERROR
-from casingmc._sampling.correlation import Mixing, mixing_for
+from casingmc._physics.catalogue import DESIGN_FACTORS
+from casingmc._sampling.correlation import Mixing
 from casingmc._sampling.random_input import Input
 from casingmc._wear.drilling import Drilling, Wear
 from casingmc._wear.survey import Survey
 
 MOST_MONTHS = 2400
-_MODEL_ERROR = Uncertain(units.NUMBER, above=0, per=BY_PLACE)
 Factor = Annotated[float, Quantity(units.NUMBER, above=0)]
 
 
@@ -46,30 +47,23 @@ class Strength(Table):
     model_error: StrictBool = Field(
         False, description="Give the Klever formulas their published error."
     )
-    burst_model_error: Annotated[Input, _MODEL_ERROR] | None = Field(
+    burst_model_error: Annotated[Input, MODEL_ERROR] | None = Field(
         None, description="Multiplies burst strength."
     )
-    collapse_model_error: Annotated[Input, _MODEL_ERROR] | None = Field(
+    collapse_model_error: Annotated[Input, MODEL_ERROR] | None = Field(
         None, description="Multiplies collapse strength."
     )
 
     @model_validator(mode="after")
     def _check_model_error(self) -> Self:
-        if self.model_error and not {self.burst, self.collapse} & MODEL_ERROR.keys():
-            raise KeyedError(
-                "model_error",
-                f"only {' and '.join(MODEL_ERROR)} have a published one; choose one of them, "
-                "or give burst_model_error or collapse_model_error",
-            )
+        if self.model_error:
+            check_published_error(self.burst, self.collapse)
         return self
 
     def error(self, mode: str) -> Input:
         """What multiplies the strength in burst or collapse."""
         given = getattr(self, f"{mode}_model_error")
-        published = MODEL_ERROR.get(getattr(self, mode)) if self.model_error else None
-        if given is not None:
-            return given
-        return 1.0 if published is None else scattered(_MODEL_ERROR, published)
+        return model_error(given, getattr(self, mode), self.model_error)
 
 
 class Design(Table):
@@ -109,17 +103,8 @@ class Phase(Table):
         return frozenset(loads + [f"degradation.{name}" for name in self.degradation])
 
 
-class Correlation(Table):
-    """Two inputs tied by a Gaussian copula."""
-
-    inputs: list[str] = Field(min_length=2, max_length=2, description="Their two keys.")
-    coefficient: Annotated[float, Quantity(units.NUMBER, at_least=-0.999999, at_most=0.999999)] = (
-        Field(description="The correlation of their normal scores.")
-    )
-
-
 class StringSurvey(Survey):
-    """The well's path. The sections say where the casing lies, and only wear needs a drill string."""
+    """The well's path. Sections say where the casing lies; only wear needs a drill string."""
 
     pipe_weight: Annotated[Input, Uncertain(units.MASS_PER_LENGTH, above=0, per=())] = Field(
         0.0, description="Of the drill pipe in air, with its tool joints; for wear."
@@ -141,7 +126,9 @@ class LifecycleCase(Case):
     load: dict[Name, Load] = Field(max_length=100, description="The loads, by name.")
     degradation: dict[Name, Degradation] = Field({}, max_length=100, description="By name.")
     phase: list[Phase] = Field(min_length=1, max_length=200, description="In order of time.")
-    correlation: list[Correlation] = Field([], max_length=1000, description="Correlated inputs.")
+    correlation: list[Correlation] = Field(
+        [], max_length=MOST_CORRELATIONS, description="Correlated inputs."
+    )
     drilling: Drilling | None = Field(
         None, description="With `wear`: the drilling that wears the wall first."
     )
@@ -161,14 +148,13 @@ class LifecycleCase(Case):
 
     @cached_property
     def listed_degradations(self) -> list[str]:
-        """The degradations that act in some phase. The order of their tables is no part of a result."""
+        """The degradations that act in some phase, sorted so that their order changes nothing."""
         return sorted({name for phase in self.phase for name in phase.degradation})
 
     @cached_property
     def mixing(self) -> Mixing:
         """How the correlated inputs' scores are made."""
-        pairs = {(one.inputs[0], one.inputs[1]): one.coefficient for one in self.correlation}
-        return mixing_for(pairs) if pairs else {}
+        return mixing_of(self.correlation)
 
     @cached_property
     def formulas(self) -> list[tuple[str, str]]:

@@ -1,7 +1,9 @@
 """Checks that a case's tables fit together, before any work starts."""
 
 from casingmc._core.errors import InputError, suggestion
+from casingmc._inputs.correlation import check_correlations
 from casingmc._inputs.document import Document
+from casingmc._inputs.pipe import check_bore
 from casingmc._inputs.schema import KeyedError, check_unique_names, validate
 from casingmc._lifecycle.case import MOST_MONTHS, LifecycleCase, StringSurvey
 from casingmc._lifecycle.layout import Layout
@@ -34,7 +36,7 @@ def validate_case(document: Document) -> LifecycleCase:
         else:
             _check_single_pipe(case)
         if case.correlation:
-            _check_correlations(case)
+            check_correlations(case.correlation, drawn_inputs(case, Layout(case)).values())
     except InputError as error:
         raise InputError(f"{document.origin}: {error}") from None
     return case
@@ -78,13 +80,13 @@ def _check_pipes(case: LifecycleCase) -> None:
                     name, f"this key is required{reason}, unless `pipe` names the pipe"
                 )
         (name, wall), (_, diameter) = pipe.input("wall"), pipe.input("outer_diameter")
-        if wall and diameter and 2 * typical(wall) >= typical(diameter):
-            raise KeyedError(name, "the wall must be less than half of the outer diameter")
-        if pipe.nominal and 2 * pipe.nominal.wall >= pipe.nominal.outer_diameter:
-            raise KeyedError(
-                f"{pipe.tables[0][0]}.nominal.wall",
-                "it must be less than half of the outer diameter",
-            )
+        check_bore(name, typical(diameter or 0), typical(wall or 0))
+    if not any(table.pipe for pipe in case.pipes for _, table in pipe.tables):
+        for prefix, table in (entry for pipe in case.pipes for entry in pipe.tables):
+            for key in {"scatter", "scatter_per"} & table.model_fields_set:
+                raise KeyedError(
+                    f"{prefix}.{key}", "it goes with pipe; otherwise give distributions"
+                )
     if case.derates:
         for key in ("wellhead_temperature", "reservoir_temperature", "reservoir_depth"):
             _require(case, key, "yield_derating")
@@ -192,29 +194,8 @@ def _check_string(case: LifecycleCase) -> None:
         if isinstance(load := case.load[name], PressureTable):
             first, *_, last = load.corners()
             if first > top + _DEPTH_ROUNDING or last < bottom - _DEPTH_ROUNDING:
-                problem = f"they run from {first:g} to {last:g} m, but the string from {top:g} to {bottom:g} m"
+                problem = (
+                    f"they run from {first:g} to {last:g} m, but the string from {top:g} "
+                    f"to {bottom:g} m"
+                )
                 raise KeyedError(f"load.{name}.points", problem)
-
-
-def _check_correlations(case: LifecycleCase) -> None:
-    places: dict[str, set[str]] = {}
-    for key, place, _ in drawn_inputs(case, Layout(case)).values():
-        places.setdefault(key, set()).add(place)
-    seen = set()
-    for number, correlation in enumerate(case.correlation, start=1):
-        where, (one, other) = f"correlation.{number}.inputs", correlation.inputs
-        for key in (one, other):
-            if key not in places:
-                problem = f"{key!r} is not a random input that this case draws once; {suggestion(key, places)}"
-                raise KeyedError(where, problem)
-        if places[one] != places[other]:
-            raise KeyedError(
-                where, "the two must have the same `per`, and apply to the same sections"
-            )
-        if one == other or frozenset((one, other)) in seen:
-            raise KeyedError(where, "give each pair of different inputs once")
-        seen.add(frozenset((one, other)))
-    try:
-        _ = case.mixing
-    except InputError as error:
-        raise KeyedError("correlation", str(error)) from None

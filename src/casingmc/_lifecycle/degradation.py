@@ -9,9 +9,9 @@ from pydantic import Field
 
 from casingmc._core import units
 from casingmc._core.types import Real
+from casingmc._inputs.pipe import BY_PLACE
 from casingmc._inputs.schema import Name, Table
 from casingmc._inputs.uncertain import Uncertain
-from casingmc._lifecycle.pipe import BY_PLACE
 from casingmc._sampling.random_input import Input
 
 

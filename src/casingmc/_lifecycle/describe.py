@@ -33,7 +33,8 @@ def _answer(result: Result) -> Block:
     weighted = ", sampled toward failure and weighted," if summary["method"] == "importance" else ""
     sentences = [
         f"Failure probability by month {months}: {estimate}.",
-        f"{summary['failures']:,} of {summary['samples']:,} lifecycles{weighted} failed (seed {summary['seed']}).",
+        f"{summary['failures']:,} of {summary['samples']:,} lifecycles{weighted} failed (seed "
+        f"{summary['seed']}).",
     ]
     curve, low, high = (result[f"failure_probability{end}"] for end in ("", "_low", "_high"))
     shown = sorted({min(12, months), *(max(1, round(months * part / 4)) for part in (1, 2, 3, 4))})

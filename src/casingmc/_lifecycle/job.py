@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from casingmc._core.types import Array, Floats
-from casingmc._importance.estimate import summarise, weight_tally
+from casingmc._importance.estimate import HEAVIEST_WEIGHT, summarise, weight_tally
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.layout import Layout
 from casingmc._lifecycle.margins import LifecycleMargins
@@ -136,7 +136,8 @@ class ImportanceJob:
         return tally
 
     def finish(self, tally: Tally, samples: int) -> list[Result]:
-        (result,) = lifecycle_results([self.model.layout], tally, samples)
+        heaviest = HEAVIEST_WEIGHT if self.mixture.shifted else 1.0
+        (result,) = lifecycle_results([self.model.layout], tally, samples, heaviest)
         result.summary["importance"], warnings = summarise(self.mixture, tally, samples)
         return [with_warnings(result, warnings)]
 

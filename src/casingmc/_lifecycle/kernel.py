@@ -8,6 +8,7 @@ the scans that a screen proves empty, so it changes no result. `workspace` defin
 import math
 
 import numpy as np
+from numba import int64
 
 from casingmc._core.jit import inlined, kernel, lean, spliced
 from casingmc._core.types import Array
@@ -67,10 +68,10 @@ def _run(
         if schedule.shared_months:
             count = _list_all(work, vectors)
             for window in range(len(schedule.windows)):
-                advance(machine, schedule, work, start, count, window, np.int64(-1))
+                advance(machine, schedule, work, start, count, window, int64(-1))
             find_check_extremes(schedule, work, vectors)
         for point in range(len(out.by_month)):
-            failed = np.int64(0)
+            failed = int64(0)
             for row in range(schedule.rows):
                 run_row(machine, point * schedule.rows + row, start, vectors)
                 failed = _check_row(machine, schedule, work, (start, vectors, row), failed)
@@ -117,13 +118,11 @@ def _search(
         if not schedule.shared_months:
             advance(machine, schedule, work, at[0], live, window, check)
         if schedule.check_acts[check, window]:
-            suspects = _screen_live(
-                machine, schedule, work, check, live, window, np.int64(_SUSPECTS)
-            )
+            suspects = _screen_live(machine, schedule, work, check, live, window, int64(_SUSPECTS))
             lanes = work.lists[_SUSPECTS, :suspects]
             failed = _scan(machine, schedule, work, at, check, window, lanes, failed)
         if window < last and not schedule.shared_months:
-            live = _screen_live(machine, schedule, work, check, live, window + 1, np.int64(_LIVE))
+            live = _screen_live(machine, schedule, work, check, live, window + 1, int64(_LIVE))
     return failed
 
 
@@ -146,7 +145,7 @@ def _point_clocks(schedule: Schedule, registers: Array, first: int, last: int, s
 def _point_at_bounds(
     schedule: Schedule, work: Workspace, registers: Array, first: int, last: int
 ) -> float:
-    """Point the monthly draws at their bounds, and bound the product's decline over some windows."""
+    """Point the monthly draws at their bounds, and bound the product's decline over windows."""
     for draw in range(len(schedule.monthly)):
         _point(registers, 2 + 2 * draw, registers[schedule.monthly[draw, LOWEST], 0], 0)
         _point(registers, 3 + 2 * draw, registers[schedule.monthly[draw, HIGHEST], 0], 0)
@@ -170,7 +169,7 @@ def _screen_block(
         v.store(address_of(work.ports), _point_at_bounds(schedule, work, registers, 0, last))
         _point(registers, 0, address_of(work.ports), 0)
     _point_clocks(schedule, registers, first, last, 0)
-    run_tape(machine, registers, FIRST_ROUTINE + 2 * check, np.int64(0), vectors)
+    run_tape(machine, registers, FIRST_ROUTINE + 2 * check, int64(0), vectors)
     result, live, count = schedule.results[2 * check], address_of(work.lists[_LIVE]), 0
     month = schedule.windows[first, 0]
     for index in range(vectors):
@@ -206,7 +205,7 @@ def _screen_live(
         _point(registers, 0, address_of(work.ports), VECTOR_BYTES)
     _point_clocks(schedule, registers, window, last, 0)
     _gather_carried(machine, schedule.carried[2 * check], registers, source, vectors)
-    run_tape(machine, registers, FIRST_ROUTINE + 2 * check, np.int64(0), vectors)
+    run_tape(machine, registers, FIRST_ROUTINE + 2 * check, int64(0), vectors)
     result, listed, count = (
         registers[schedule.results[2 * check]],
         address_of(work.lists[target]),
@@ -267,18 +266,18 @@ def _scan(
         for draw in range(len(schedule.monthly)):
             if schedule.check_draws[check, draw]:
                 draw_monthly(machine, schedule, work, at[0], lanes, window, draw)
-        run_tape(machine, registers, FIRST_ROUTINE + 2 * check + 1, np.int64(0), months)
+        run_tape(machine, registers, FIRST_ROUTINE + 2 * check + 1, int64(0), months)
         survived = _months_survived(result[0], result[1], months)
         bits = v.lane_bits((survived < months) & (v.counting(group) < len(listed)))
         v.store_words(address_of(work.months[-1]), survived)
         while bits:
             member = v.lowest_bit(bits)
-            month = np.int64(work.months[-1, 0].view(np.int32)[member])
+            month = int64(work.months[-1, 0].view(np.int32)[member])
             margin = v.load_one(result[0] + month * result[1] + 4 * member) * scale
             cause = check + 1
             if math.isnan(margin) or work.months[0, month, member] <= 0:
                 margin, cause = -math.inf, NON_PHYSICAL
-            lane = np.int64(listed[group + member])
+            lane = int64(listed[group + member])
             failed = _record(work, failed, lane, first_month + month, margin, cause, at[2])
             bits &= bits - 1
     return failed
@@ -337,7 +336,7 @@ def _tally(
 ) -> None:
     """Count the failures among the wanted range of lanes, and clear them all."""
     for lane in work.lists[_FAILED, :failed]:
-        month, cause, row = np.int64(work.month[lane]), work.cause[lane], work.row[lane]
+        month, cause, row = int64(work.month[lane]), work.cause[lane], work.row[lane]
         work.month[lane] = math.inf
         if wanted[0] <= lane < wanted[1]:
             out.by_month[point, month, cause] += 1

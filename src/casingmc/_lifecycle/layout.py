@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from casingmc._core.types import Array, Real
+from casingmc._inputs.pipe import SPECIFIED, specified
 from casingmc._inputs.schema import KeyedError
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.pipe import Pipe
@@ -23,7 +24,7 @@ MOST_JOINTS = 2000
 
 
 class AreaStep(NamedTuple):
-    """A change of section, or the shoe. The areas are those above less those below, or 0 in rows below it."""
+    """A change of section, or the shoe: the areas above less those below; 0 in rows below it."""
 
     depth: float
     bore: Array
@@ -207,10 +208,7 @@ class Layout:
 
 
 def _nominal(pipe: Pipe, key: str) -> float:
-    if ordered := pipe.nominal:
-        if hasattr(ordered, key):
-            return getattr(ordered, key)
-        if hasattr(ordered.grade, key):
-            return getattr(ordered.grade, key)
+    if pipe.nominal and key in SPECIFIED:
+        return specified(pipe.nominal, key)
     given = pipe.input(key)[1]
     return math.nan if given is None else typical(given)

@@ -1,27 +1,34 @@
 """The `[casing]` and `[[section]]` tables, and which of them gives each property of a section."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
 from casingmc._core import units
 from casingmc._core.errors import InputError
+from casingmc._inputs.pipe import (
+    BY_PLACE,
+    RATIO,
+    SIGNED_RATIO,
+    SIZE,
+    STRESS,
+    NamedPipe,
+    Nominal,
+    Scatter,
+    preset,
+)
 from casingmc._inputs.schema import Name, Quantity, Table
 from casingmc._inputs.uncertain import Uncertain
 from casingmc._physics import catalogue
 from casingmc._physics.strength import POISSON_RATIO, YOUNGS_MODULUS
 from casingmc._sampling.random_input import Input
 
-BY_PLACE = ("section", "joint")
-_SIZE = Uncertain(units.LENGTH, above=0, at_most=2, per=BY_PLACE)
-_STRESS = Uncertain(units.PRESSURE, above=0, at_most=1e13, per=BY_PLACE)
-_RATIO = Uncertain(units.NUMBER, at_least=0, at_most=1, per=BY_PLACE)
-_SIGNED_RATIO = Uncertain(units.NUMBER, at_least=-1, at_most=1, per=BY_PLACE)
 _FORCE = Uncertain(units.FORCE, above=0, per=BY_PLACE)
 _PER_DEGREE = Uncertain(units.PER_TEMPERATURE, at_least=0, at_most=0.01, per=BY_PLACE)
-Size, Stress, Ratio = Annotated[Input, _SIZE], Annotated[Input, _STRESS], Annotated[Input, _RATIO]
+Size = Annotated[Input, SIZE]
+Stress = Annotated[Input, STRESS]
+Ratio = Annotated[Input, RATIO]
 
 RATINGS = ("burst", "collapse", "tension", "compression")
 UNRATED = 1e30
@@ -36,18 +43,6 @@ DEFAULTS: dict[str, float] = {
     "tension": 0.0,
     **dict.fromkeys((f"connection.{key}" for key in RATINGS), UNRATED),
 }
-
-
-class Nominal(Table):
-    """The pipe as ordered, for the design check."""
-
-    outer_diameter: Annotated[float, Quantity(units.LENGTH, above=0)] = Field(
-        description="As ordered."
-    )
-    wall: Annotated[float, Quantity(units.LENGTH, above=0)] = Field(description="As ordered.")
-    grade: Annotated[catalogue.Grade, PlainValidator(catalogue.find_grade)] = Field(
-        description='Such as "L80".'
-    )
 
 
 class Connection(Table):
@@ -68,13 +63,9 @@ class Connection(Table):
 class Casing(Table):
     """The pipe. With sections, what they have in common."""
 
-    pipe: Annotated[catalogue.Pipe, PlainValidator(catalogue.find_pipe)] | None = Field(
-        None, description='A catalogue pipe, such as "9-5/8 47 L80".'
-    )
-    scatter: Literal["mill", "none"] | None = Field(
-        None, description='Of a named pipe; "mill" if left out.'
-    )
-    scatter_per: Literal["section", "joint"] | None = Field(
+    pipe: NamedPipe | None = Field(None, description='A catalogue pipe, such as "9-5/8 47 L80".')
+    scatter: Scatter | None = Field(None, description='Of a named pipe; "mill" if left out.')
+    scatter_per: Literal["history", "section", "joint"] | None = Field(
         None, description='How often mill scatter is drawn; "section" if left out.'
     )
     nominal: Nominal | None = Field(None, description="For the design check, in place of `pipe`.")
@@ -84,7 +75,7 @@ class Casing(Table):
     tensile_strength: Stress | None = Field(None, description="For rupture and Klever-Stewart.")
     ovality: Ratio | None = Field(None, description='For Klever-Tamano, such as "0.2 %".')
     eccentricity: Ratio | None = Field(None, description="For Klever-Tamano.")
-    residual_stress: Annotated[Input, _SIGNED_RATIO] | None = Field(
+    residual_stress: Annotated[Input, SIGNED_RATIO] | None = Field(
         None, description="Over yield strength, for Klever-Tamano."
     )
     crack_depth: Annotated[Input, Uncertain(units.LENGTH, at_least=0, per=BY_PLACE)] | None = Field(
@@ -143,7 +134,7 @@ class Pipe:
                     self.setting("scatter") or "mill",
                     self.setting("scatter_per") or "section",
                 )
-                given = _preset(table.pipe, scatter, per).get(key)
+                given = preset(table.pipe, scatter, per).get(key)
             if given is not None:
                 return f"{prefix}.{key}", given
         return f"{self.tables[0][0]}.{key}", DEFAULTS.get(key)
@@ -161,32 +152,3 @@ class Pipe:
         """The pipe as ordered."""
         ordered = (table.nominal or table.pipe for _, table in self.tables)
         return next((pipe for pipe in ordered if pipe is not None), None)
-
-
-@lru_cache(maxsize=1024)
-def _preset(pipe: catalogue.Pipe, scatter: str, per: str) -> dict[str, Input]:
-    scales = {
-        "outer_diameter": (_SIZE, pipe.outer_diameter),
-        "wall": (_SIZE, pipe.wall),
-        "yield_strength": (_STRESS, pipe.grade.yield_strength),
-        "tensile_strength": (_STRESS, pipe.grade.tensile_strength),
-    }
-    preset: dict[str, Input] = {}
-    for key, spread in catalogue.mill_scatter(pipe.grade).items():
-        field, scale = scales.get(key, (_SIGNED_RATIO if spread.mean < 0 else _RATIO, 1.0))
-        if scatter == "mill":
-            preset[key] = scattered(field, spread, scale, per)
-        else:
-            preset[key] = scale if key in scales else spread.mean
-    return preset
-
-
-def scattered(
-    field: Uncertain, spread: catalogue.Scatter, scale: float = 1.0, per: str = "section"
-) -> Input:
-    """A preset's scatter about a nominal value, as an input."""
-    unit = "" if field.dimension is units.NUMBER else field.dimension.si_unit
-    mean = f"{spread.mean * scale!r} {unit}"
-    return field.parse(
-        {"distribution": spread.distribution, "mean": mean, "cov": spread.cov, "per": per}
-    )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from casingmc._core.types import Array
-from casingmc._importance.estimate import HEAVIEST_WEIGHT, weighted_interval
+from casingmc._importance.estimate import weighted_interval
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.design_check import METHODS, check_design
 from casingmc._lifecycle.layout import Layout
@@ -19,8 +19,10 @@ from casingmc._results.analysis import Tally
 from casingmc._results.result import Result, Variable
 from casingmc._sampling.random_input import typical
 from casingmc._stats.binomial import binomial_interval
-from casingmc._stats.monthly import Life, monthly_life
+from casingmc._stats.life import Life
+from casingmc._stats.monthly import monthly_life
 
+_NEGLIGIBLE_SHARE = 1e-3
 _PLACES_OF_A_PIPE = ("wellhead_depth", "packer_depth")
 
 
@@ -43,11 +45,13 @@ def check_depths(layout: Layout) -> Array:
     return np.array([[typical(getattr(case.well, key))] for key in _places_of_checks(case)])
 
 
-def lifecycle_results(layouts: Sequence[Layout], tally: Tally, samples: int) -> list[Result]:
+def lifecycle_results(
+    layouts: Sequence[Layout], tally: Tally, samples: int, largest_weight: float = 1.0
+) -> list[Result]:
     """One result per case of a job."""
     squares = tally.get("by_month_squares")
     sums = tally["by_month"] if squares is None else tally["by_month_weights"]
-    lives = monthly_life(sums, samples, squares=squares, largest_weight=HEAVIEST_WEIGHT)
+    lives = monthly_life(sums, samples, squares=squares, largest_weight=largest_weight)
     # The cases of one job have the same checks, at the same places.
     spread = _Spread(layouts[0].case)
     by_place = {k: spread.summed(v) for k, v in tally.items() if k.startswith("by_place")}
@@ -116,7 +120,9 @@ def _result(
             for name, count, estimate in zip(names, counts.tolist(), life.causes, strict=True)
         ],
         "design": design.summary(check_depths(layout)),
-        "warnings": _warnings(case, int(counts[NON_PHYSICAL]), samples) + life.warnings,
+        "warnings": _non_physical(life, int(counts[NON_PHYSICAL]), case, samples)
+        + _warnings(case)
+        + life.warnings,
     }
     variables = {name: Variable(*curve) for name, curve in life.curves.items()}
     variables["cause"] = Variable(("cause",), spread.causes, "1", "Load and limit state")
@@ -163,16 +169,25 @@ def _place_variables(layout: Layout, spread: _Spread, shares: list[Array]) -> di
     return variables
 
 
-def _warnings(case: LifecycleCase, non_physical: int, samples: int) -> list[str]:
-    warnings = []
-    if non_physical:
-        warnings.append(
-            f"{non_physical:,} of {samples:,} lifecycles drew non-physical values, such as a negative "
-            "wall, density or rate. They count as failures. Truncate the wide inputs with lower and upper."
-        )
+def _non_physical(life: Life, count: int, case: LifecycleCase, samples: int) -> list[str]:
+    how_many = f"{count:,} of {samples:,} lifecycles drew"
+    if case.run.method == "importance":
+        # Draws that were pushed far out may weigh nothing.
+        chance = life.causes[NON_PHYSICAL]["failure_probability"]
+        if chance <= _NEGLIGIBLE_SHARE * life.summary["failure_probability"]:
+            return []
+        how_many = f"With probability {chance:.2g}, a lifecycle draws"
+    text = (
+        f"{how_many} non-physical values, such as a negative wall, density or rate. Those count "
+        "as failures. Truncate the wide inputs with lower and upper."
+    )
+    return [text] if count else []
+
+
+def _warnings(case: LifecycleCase) -> list[str]:
     unused = [f"load.{name}" for name in case.load if name not in case.listed_loads]
     unused += [f"degradation.{n}" for n in case.degradation if n not in case.listed_degradations]
-    warnings += [f"No phase lists {key}, so it has no effect." for key in unused]
+    warnings = [f"No phase lists {key}, so it has no effect." for key in unused]
     warnings += case.survey.stations.warnings if case.survey else []
     return warnings + _assumed_scatter(case)
 

@@ -2,7 +2,7 @@
 
 import math
 
-import numpy as np
+from numba import int64
 
 from casingmc._core.jit import inlined, lean
 from casingmc._core.types import Array
@@ -19,7 +19,7 @@ _ROUNDING_PER_MONTH = 2.0**-22
 @inlined
 def address_of(array: Array) -> int:
     """Where an array starts."""
-    return np.int64(array.ctypes.data)
+    return int64(array.ctypes.data)
 
 
 @inlined

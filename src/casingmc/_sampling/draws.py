@@ -124,7 +124,7 @@ def values_at_scores(
 ) -> Floats:
     """The values of `Draws.drawn` from independent normal scores; both are (label, history)."""
     row_of = {label: row for row, label in enumerate(drawn)}
-    values = np.empty(scores.shape)
+    scores, values = np.asarray(scores, float), np.empty(scores.shape)
     for row, (key, place, given) in enumerate(drawn.values()):
         terms = (mixing or {}).get(key, ((key, 1.0),))
         score = sum(weight * scores[row_of[label_of(source, place)]] for source, weight in terms)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from numba import int64
 
 from casingmc._core.jit import kernel
 from casingmc._core.types import Array, Floats
@@ -87,7 +88,7 @@ def _draw_months(machine: Machine, sampler: Array, first: int, values: Array) ->
     months = values.shape[1]
     for group in range(len(values)):
         for month in range(0, months, MONTHS_PER_STREAM):
-            out = np.int64(values[group].ctypes.data) + month * VECTOR_BYTES
+            out = int64(values[group].ctypes.data) + month * VECTOR_BYTES
             span = month, min(month + MONTHS_PER_STREAM, months)
             draw_values(machine, sampler, first, v.counting(group * WIDTH), span, out)
 

@@ -81,7 +81,7 @@ class TracedDraws(Draws):
         score = self._score([entry[:2] for entry in entries])
         distributions = [entry[2].distribution for entry in entries]
         transforms = [_TRANSFORMS.get(type(one), _tabulated) for one in distributions]
-        value = None
+        value: Real = None
         for transform in dict.fromkeys(transforms):
             own = [each is transform for each in transforms]
             stand_in = distributions[own.index(True)]
@@ -145,11 +145,11 @@ def _stream_program(op: Op, names: tuple[str, ...], seed: int) -> Program:
     return link([graph])
 
 
-def normal_scores(labels: Sequence[str], seed: int, first: int, count: int) -> Floats:
-    """The independent scores behind these labels' draws, as (label, history)."""
+def normal_scores(labels: Sequence[str], seed: int, first: int, count: int) -> Array:
+    """The independent scores behind these labels' draws, as (label, history) in float32."""
     if not labels:
         return np.empty((0, count))
-    return evaluate(_stream_program(Op.NORMAL, tuple(labels), seed), first, count)[0].astype(float)
+    return evaluate(_stream_program(Op.NORMAL, tuple(labels), seed), first, count)[0]
 
 
 def uniforms(name: str, seed: int, first: int, count: int) -> Floats:

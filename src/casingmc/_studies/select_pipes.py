@@ -6,6 +6,7 @@ from typing import Any
 
 from casingmc._core.errors import InputError, suggestion
 from casingmc._core.units import INCH, PSI, split_quantity
+from casingmc._inputs.pipe import SPECIFIED, specified
 from casingmc._physics import catalogue
 from casingmc._physics.catalogue import Grade, Pipe
 from casingmc._sampling.random_input import typical
@@ -169,12 +170,7 @@ def _is_of(grade: Grade, name: str, medians: dict[str, float]) -> bool:
 
 
 def _nominal_values(pipe: Any) -> dict[str, float]:
-    return {
-        "outer_diameter": pipe.outer_diameter,
-        "wall": pipe.wall,
-        "yield_strength": pipe.grade.yield_strength,
-        "tensile_strength": pipe.grade.tensile_strength,
-    }
+    return {key: specified(pipe, key) for key in SPECIFIED}
 
 
 def _spelled(name: str, value: float) -> str:

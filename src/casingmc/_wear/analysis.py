@@ -2,12 +2,26 @@
 
 from typing import Any
 
+from casingmc._core.errors import InputError
+from casingmc._inputs.correlation import check_correlations
+from casingmc._inputs.document import Document
 from casingmc._inputs.schema import validate
 from casingmc._results.analysis import Analysis
 from casingmc._wear.case import WearCase
 from casingmc._wear.jobs import plan
+from casingmc._wear.model import drawn_inputs
 from casingmc._wear.sampled import SampledWear
 from casingmc._wear.survey import inline_survey
+
+
+def _validate(document: Document) -> WearCase:
+    case = validate(WearCase, document)
+    try:
+        if case.correlation:
+            check_correlations(case.correlation, drawn_inputs(case).values())
+    except InputError as error:
+        raise InputError(f"{document.origin}: {error}") from None
+    return case
 
 
 def _estimate(summary: dict[str, Any]) -> tuple[float, float, float]:
@@ -16,7 +30,7 @@ def _estimate(summary: dict[str, Any]) -> tuple[float, float, float]:
 
 
 ANALYSIS = Analysis(
-    validate=lambda document: validate(WearCase, document),
+    validate=_validate,
     plan=plan,
     inline=lambda document, _: inline_survey(document),
     estimate=_estimate,

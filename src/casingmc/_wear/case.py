@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from casingmc._core.types import Floats
 from casingmc._core.units import CURVATURE, DENSITY, HOUR, LENGTH, NUMBER, PRESSURE, TIME
+from casingmc._inputs.correlation import MOST_CORRELATIONS, Correlation, mixing_of
 from casingmc._inputs.schema import (
     Case,
     Count,
@@ -23,6 +24,7 @@ from casingmc._inputs.schema import (
 )
 from casingmc._inputs.uncertain import Uncertain
 from casingmc._physics.catalogue import DESIGN_FACTORS
+from casingmc._sampling.correlation import Mixing
 from casingmc._sampling.distributions import Uniform
 from casingmc._sampling.random_input import Input, RandomInput, typical
 from casingmc._stats.order import least_samples
@@ -135,6 +137,9 @@ class WearCase(Case):
     )
     kick: Kick = Field({}, validate_default=True, description="When the kick comes, and its load.")
     blowout: Blowout | None = Field(None, description="For the probability of a blowout.")
+    correlation: list[Correlation] = Field(
+        [], max_length=MOST_CORRELATIONS, description="Correlated inputs."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -212,6 +217,11 @@ class WearCase(Case):
         fewest, most = (round(count / self.percentile.quantile) for count in _HISTORIES_IN_TAIL)
         share = min(max(int(samples * _PERCENTILE_SHARE), fewest), most, MOST_PERCENTILE_SAMPLES)
         return max(min(share, samples), self.least_percentile_samples)
+
+    @cached_property
+    def mixing(self) -> Mixing:
+        """How the correlated inputs' scores are made."""
+        return mixing_of(self.correlation)
 
     @cached_property
     def layout(self) -> Layout:

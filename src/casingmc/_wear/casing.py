@@ -1,17 +1,28 @@
 """The pipe of a wear case, and its strength with a groove in it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from casingmc._core.types import Real
-from casingmc._core.units import LENGTH, NUMBER, PRESSURE
-from casingmc._inputs.schema import KeyedError, Quantity, Table
+from casingmc._core.units import LENGTH, PRESSURE
+from casingmc._inputs.pipe import (
+    MODEL_ERROR,
+    SPECIFIED,
+    NamedPipe,
+    Nominal,
+    Scatter,
+    check_bore,
+    check_published_error,
+    model_error,
+    preset,
+    specified,
+)
+from casingmc._inputs.schema import KeyedError, Table
 from casingmc._inputs.uncertain import Uncertain
-from casingmc._physics import catalogue
 from casingmc._physics.strength import (
     WALL_TOLERANCE,
     barlow,
@@ -19,15 +30,11 @@ from casingmc._physics.strength import (
     klever_stewart,
     rupture,
 )
-from casingmc._sampling.distributions import Normal
 from casingmc._sampling.draws import Draws
-from casingmc._sampling.random_input import Input, RandomInput, typical
+from casingmc._sampling.random_input import Input, typical
 
-NominalSize = Annotated[float, Quantity(LENGTH, above=0, at_most=10)]
-NominalStrength = Annotated[float, Quantity(PRESSURE, above=0, at_most=1e11)]
 PipeSize = Annotated[Input, Uncertain(LENGTH, above=0, at_most=10)]
 SteelStrength = Annotated[Input, Uncertain(PRESSURE, above=0, at_most=1e11)]
-_UNITS = {"outer_diameter": "m", "wall": "m", "yield_strength": "Pa", "tensile_strength": "Pa"}
 
 
 class Properties(NamedTuple):
@@ -40,34 +47,13 @@ class Properties(NamedTuple):
     model_error: Real = 1.0
 
 
-class Nominal(Table):
-    """The pipe as ordered, which the deterministic checks use."""
-
-    outer_diameter: NominalSize = Field(description="Nominal outer diameter.")
-    wall: NominalSize = Field(description="Nominal wall.")
-    grade: Annotated[catalogue.Grade, PlainValidator(catalogue.find_grade)] | None = Field(
-        None, description='An API grade, such as "L80".'
-    )
-    yield_strength: NominalStrength | None = Field(None, description="Minimum, if not the grade's.")
-    tensile_strength: NominalStrength | None = Field(
-        None, description="Minimum, if not the grade's."
-    )
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.grade is None and None in (self.yield_strength, self.tensile_strength):
-            raise KeyedError("grade", "give it, or both yield_strength and tensile_strength")
-        _check_bore(self.outer_diameter, self.wall)
-        return self
-
-
 class Casing(Table):
     """The `[casing]` table of a wear case."""
 
-    pipe: Annotated[catalogue.Pipe, PlainValidator(catalogue.find_pipe)] | None = Field(
+    pipe: NamedPipe | None = Field(
         None, description='A catalogue pipe, such as "9-5/8 47 L80", with typical mill scatter.'
     )
-    scatter: Literal["mill", "none"] = Field("mill", description="Of a named pipe.")
+    scatter: Scatter = Field("mill", description="Of a named pipe.")
     scatter_per: Literal["section", "history"] = Field(
         "section", description="How often mill scatter is drawn."
     )
@@ -88,7 +74,7 @@ class Casing(Table):
         for name in sorted({"scatter", "scatter_per"} & self.model_fields_set):
             if self.pipe is None:
                 raise KeyedError(name, "it goes with pipe; otherwise give distributions")
-        _check_bore(typical(self.made["outer_diameter"]), typical(self.made["wall"]))
+        check_bore("wall", typical(self.made["outer_diameter"]), typical(self.made["wall"]))
         return self
 
     @cached_property
@@ -96,23 +82,15 @@ class Casing(Table):
         """Nominal sizes and minimum strengths."""
         pipe = self.pipe or self.nominal
         assert pipe is not None
-        strengths = (
-            getattr(pipe, name, None) or getattr(pipe.grade, name)
-            for name in ("yield_strength", "tensile_strength")
-        )
-        return Properties(pipe.outer_diameter, pipe.wall, *strengths)
+        return Properties(*(specified(pipe, key) for key in SPECIFIED))
 
     @cached_property
     def made(self) -> dict[str, Input]:
         """Each property as given; or else nominal, with mill scatter if the pipe is named."""
-        made = {name: getattr(self.ordered, name) for name in _UNITS}
-        if self.pipe is not None and self.scatter == "mill":
-            scatter = catalogue.mill_scatter(self.pipe.grade)
-            for name, unit in _UNITS.items():
-                mean = scatter[name].mean * made[name]
-                normal = Normal(mean, mean * scatter[name].cov)
-                made[name] = RandomInput(normal, self.scatter_per, unit, above=0)
-        return {name: getattr(self, name) or made[name] for name in _UNITS}
+        made = self.ordered._asdict()
+        if self.pipe is not None:
+            made = preset(self.pipe, self.scatter, self.scatter_per)
+        return {name: getattr(self, name) or made[name] for name in SPECIFIED}
 
     @property
     def working_stress_rating(self) -> float:
@@ -125,11 +103,6 @@ class Casing(Table):
         """The same for limit state design: rupture of the thinnest wall allowed."""
         pipe = self.ordered
         return WALL_TOLERANCE * rupture(pipe.tensile_strength, pipe.outer_diameter, pipe.wall)
-
-
-def _check_bore(outer_diameter: float, wall: float) -> None:
-    if 2 * wall >= outer_diameter:
-        raise KeyedError("wall", "it must be less than half the outer diameter")
 
 
 @dataclass(frozen=True)
@@ -183,9 +156,16 @@ class Strength(Table):
     burst: Literal["rupture", "barlow", "klever-stewart"] = Field(
         "rupture", description="The formula for the worn pipe's burst strength."
     )
-    model_error: Annotated[Input, Uncertain(NUMBER, above=0, at_most=100)] = Field(
-        1.0, description="True over predicted strength."
+    model_error: StrictBool = Field(False, description="Give Klever-Stewart its published error.")
+    burst_model_error: Annotated[Input, replace(MODEL_ERROR, per=("section",))] | None = Field(
+        None, description="Multiplies the strength."
     )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.model_error:
+            check_published_error(self.burst)
+        return self
 
     @property
     def formula(self) -> Burst:
@@ -197,5 +177,6 @@ def drawn_pipe(casing: Casing, strength: Strength, draws: Draws) -> Properties:
     """The pipe of each history. What the formula does not use is not drawn."""
     used = ("outer_diameter", "wall", *strength.formula.uses)
     drawn = {name: draws.value(f"casing.{name}", casing.made[name]) for name in used}
-    error = draws.value("strength.model_error", strength.model_error)
+    error = model_error(strength.burst_model_error, strength.burst, strength.model_error)
+    error = draws.value("strength.burst_model_error", error)
     return casing.ordered._replace(**drawn, model_error=error)

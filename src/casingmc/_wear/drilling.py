@@ -131,7 +131,9 @@ class Drilling(Table):
     @cached_property
     def intervals(self) -> list[Interval]:
         """The intervals given, or one that covers all of the drilling."""
-        return self.interval or [Interval.model_construct(name="drilling", duration=self.duration)]
+        return self.interval or [
+            Interval.model_construct(name="drilling", duration=self.duration or 0.0)
+        ]
 
     @cached_property
     def total(self) -> float:

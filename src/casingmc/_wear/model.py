@@ -10,6 +10,7 @@ from casingmc._core.units import STANDARD_GRAVITY
 from casingmc._lanes.graph import Graph, Lane
 from casingmc._lanes.program import Program
 from casingmc._sampling.draws import Draws, GivenDraws
+from casingmc._sampling.random_input import RandomInput
 from casingmc._sampling.traced import TracedDraws
 from casingmc._wear.case import WearCase
 from casingmc._wear.casing import Burst, Properties, drawn_pipe
@@ -83,13 +84,25 @@ def given_draws(
     return GivenDraws({"section": case.layout.names}, labels, values)
 
 
+def drawn_inputs(case: WearCase) -> dict[str, tuple[str, str, RandomInput]]:
+    """The draws that a history makes, by label."""
+    draws = given_draws(case)
+    build_model(case, draws)
+    return draws.drawn
+
+
 def traced_draws(
     case: WearCase, redrawn: Collection[str] = (), supplied: Sequence[str] | None = None
 ) -> TracedDraws:
     """The case's random draws, in a new graph."""
     names = case.layout.names
     return TracedDraws(
-        Graph(len(names)), case.run.seed, {"section": names}, redrawn=redrawn, supplied=supplied
+        Graph(len(names)),
+        case.run.seed,
+        {"section": names},
+        mixing=case.mixing,
+        redrawn=redrawn,
+        supplied=supplied,
     )
 
 

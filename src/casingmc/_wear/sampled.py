@@ -9,7 +9,7 @@ from casingmc._lanes.machine import evaluate
 from casingmc._lanes.program import Program, link
 from casingmc._sampling.draws import label_of, values_at_scores
 from casingmc._wear.case import WearCase
-from casingmc._wear.model import build_model, given_draws, traced_draws
+from casingmc._wear.model import build_model, drawn_inputs, given_draws, traced_draws
 
 _VALUES_AT_ONCE = 2**21
 
@@ -19,9 +19,7 @@ class SampledWear:
 
     def __init__(self, case: WearCase) -> None:
         self._case = case
-        draws = given_draws(case)
-        build_model(case, draws)
-        self._drawn = draws.drawn
+        self._drawn = drawn_inputs(case)
         self._programs: dict[frozenset[str], Program] = {}
         self.inputs = list(self._drawn)
         self.units = [given.unit for _, _, given in self._drawn.values()]
@@ -53,7 +51,7 @@ class SampledWear:
 
     def values(self, scores: Floats) -> Floats:
         """Inputs in SI from standard normal scores; both are (input, history)."""
-        return values_at_scores(self._drawn, scores)
+        return values_at_scores(self._drawn, scores, self._case.mixing)
 
     def margins(self, values: Floats) -> Floats:
         """(section, history) margins over the nominal pipe's strength; -1 if not physical."""

@@ -17,7 +17,7 @@ SOURCE, SINK = "reservoir", "environment"
 
 
 def read_date(given: object) -> dt.date:
-    """A date, from TOML's own or from text that can be read only one way. Time of day is dropped."""
+    """A TOML date, or text that can be read only one way. Time of day is dropped."""
     if isinstance(given, dt.date):
         return dt.date(given.year, given.month, given.day)
     readings = sorted({moment.date() for moment in date_readings(str(given)).values()})
@@ -39,7 +39,8 @@ class Well(Table):
 
     start: Date = Field(description="When every element was new.")
     today: Date = Field(
-        description="The day of the assessment; a run takes the clock's if left out."
+        default_factory=dt.date.today,
+        description="The day of the assessment; a run takes the clock's if left out.",
     )
     life: Annotated[float, Quantity(TIME, at_least=DAY, at_most=200 * YEAR)] = Field(
         description="From the start."

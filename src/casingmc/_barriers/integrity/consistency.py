@@ -83,7 +83,8 @@ def _check_events(case: IntegrityCase) -> None:
         if event.test and (not names or event.type not in ("test", "missed")):
             raise KeyedError(
                 where,
-                "a test group that has modes can only pass or miss a test; name a mode or an element",
+                "a test group that has modes can only pass or miss a test; name a "
+                "mode or an element",
             )
         if event.type == "failure" and len(names) > 1:
             raise KeyedError(where, f"say which mode failed: {', '.join(names)}")

@@ -16,7 +16,8 @@ def describe(result: Result) -> list[Block]:
         for path in summary["leak_paths"][:_MOST_ROWS]
     ]
     counted = (
-        f"Minimal cut sets: {summary['cut_sets_today']:,} today, and {summary['cut_sets']:,} with nothing "
+        f"Minimal cut sets: {summary['cut_sets_today']:,} today, and "
+        f"{summary['cut_sets']:,} with nothing "
         f"failed. Their frequencies sum to {number(summary['cut_set_frequency_per_h'])} per hour."
     )
     modes = [
@@ -54,16 +55,20 @@ def _answer(summary: dict[str, Any]) -> list[str]:
     interval = summary["frequency_interval_per_h"]
     sampled = f" ({span(interval)} within the simulated lives' 95 % bands)" if interval else ""
     sentences = [
-        f"On {summary['today']} the frequency of an uncontrolled leak is {number(summary['frequency_per_h'])} "
-        f"per hour{sampled}: {summary['region']}, with control lines at {summary['lower_per_h']:.3g} and "
+        f"On {summary['today']} the frequency of an uncontrolled leak is "
+        f"{number(summary['frequency_per_h'])} "
+        f"per hour{sampled}: {summary['region']}, with control lines at "
+        f"{summary['lower_per_h']:.3g} and "
         f"{summary['upper_per_h']:.3g}.",
         f"The upper line is {_when(summary, 'upper')}.",
     ]
     if failed := summary["failed_modes"]:
         listed = ", ".join(f"{entry['mode']} since {entry['since']}" for entry in failed)
         sentences += [
-            f"Failed: {listed}. Without that, the frequency would be {number(summary['frequency_without_per_h'])}.",
-            f"The incremental risk is {number(summary['incremental_risk'], 3)} so far. Its limit of "
+            f"Failed: {listed}. Without that, the frequency would be "
+            f"{number(summary['frequency_without_per_h'])}.",
+            f"The incremental risk is {number(summary['incremental_risk'], 3)} so "
+            "far. Its limit of "
             f"{number(summary['incremental_limit'], 3)} is {_when(summary, 'incremental')}.",
         ]
     chance = number(summary["life_leak_probability"], 3)

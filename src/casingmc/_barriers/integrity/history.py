@@ -120,7 +120,8 @@ class History:
             names = mended
         if event.type == "test" and all(name in failed for name in names):
             raise InputError(
-                f"{where}: {names[0]} passes a test on {event.date} while failed; log its repair first"
+                f"{where}: {names[0]} passes a test on {event.date} while failed; log "
+                "its repair first"
             )
         if event.type == "missed":
             names = [name for name in names if self.case.mode[name].type == "tested"]
@@ -173,7 +174,8 @@ class History:
                 nearest = min(times, key=lambda time: abs(time - one.time), default=math.inf)
                 if abs(nearest - one.time) > reach:
                     raise InputError(
-                        f"{one.where}: no test of {mode.test} is scheduled near {case.well.date(one.time)}"
+                        f"{one.where}: no test of {mode.test} is scheduled near "
+                        f"{case.well.date(one.time)}"
                     )
                 missed.add(nearest)
         times = [time for time in times if time not in missed and time >= 0]

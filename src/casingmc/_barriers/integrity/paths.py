@@ -58,7 +58,7 @@ class LeakPaths:
 
     def __init__(self, case: IntegrityCase) -> None:
         ways = [way for way in passages(case) if way.source != SINK and way.target != SOURCE]
-        # Modes that are near each other in the well are kept together, which keeps the diagram small.
+        # Keeping neighbouring modes together keeps the diagram small.
         rank = {cavity: place for place, cavity in enumerate(reachable(ways, SOURCE))}
         self._ways = sorted(
             (way for way in ways if way.source in rank), key=lambda way: rank[way.source]

@@ -71,9 +71,8 @@ class Grid(NamedTuple):
 
     @staticmethod
     def of(case: IntegrityCase, timelines: Iterable[Timeline]) -> "Grid":
-        intervals = [
-            one.interval for one in (*case.test.values(), *case.what_if.values()) if one.interval
-        ]
+        intervals = [one.interval for one in case.test.values() if one.interval]
+        intervals += [one.interval for one in case.what_if.values() if one.interval]
         per_day = (
             min(math.ceil(_STEPS_PER_TEST_INTERVAL * DAY / min(intervals, default=math.inf)), 24)
             or 1
@@ -85,7 +84,7 @@ class Grid(NamedTuple):
                 timeline.starts,
                 np.add.outer(np.unique(timeline.installed), timeline.mode.corners()).ravel(),
             ]
-        # Rounded, so that an event at the start of a day falls on that day's point and not beside it.
+        # Rounded, so that an event at the start of a day falls on that day's point.
         events, steady = np.unique(np.concatenate(jumps).round(6)), steady.round(6)
         events = events[(events > 0) & (events <= steady[-1])]
         times = np.concatenate([events, np.union1d(steady, events)])

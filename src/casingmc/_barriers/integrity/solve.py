@@ -115,7 +115,7 @@ def _curves(
     expected: _Outlook, baseline: Course, others: dict[str, _Outlook]
 ) -> dict[str, Variable]:
     days = np.arange(int(expected.case.end // 24) + 1)
-    daily, actual = baseline.on(24.0 * days), expected.course
+    daily, actual = baseline.on(24 * days.astype(float)), expected.course
     columns = {
         "time": (days, "day", "Days from the start"),
         "frequency": (actual.frequency[daily], "1/h", "Frequency of an uncontrolled leak"),

@@ -66,7 +66,7 @@ def today_fields(history: History, paths: LeakPaths, whole: Diagram) -> dict[str
 def _ranked_paths(
     cuts: Nodes, modes: list[str], state: Instant
 ) -> tuple[float, list[dict[str, Any]]]:
-    """Each cut set's frequency is the sum of w times the other members' q, over 1 - the product of q."""
+    """A cut set's frequency is the sum of each w times the others' q, over 1 - the product of q."""
     sets = list(cut_sets.listed(cuts))
     # Short sets are filled up with a mode that has surely failed.
     chances, intensities = (
@@ -169,11 +169,13 @@ def warnings_of(history: History, today: dict[str, Any]) -> list[str]:
     ]
     if today["cut_set_frequency_per_h"] is None:
         warnings.append(
-            f"There are over {MOST_LISTED_CUT_SETS:,} leak paths, so they are not ranked. The frequency is still exact."
+            f"There are over {MOST_LISTED_CUT_SETS:,} leak paths, so they are not ranked. The "
+            "frequency is still exact."
         )
     if today["unseen_leak_probability"] > 0.01:
         warnings.append(
-            f"The well may be leaking unseen, with probability {today['unseen_leak_probability']:.2g}. "
+            "The well may be leaking unseen, with probability "
+            f"{today['unseen_leak_probability']:.2g}. "
             "The frequency is that of a new leak, given that it is not."
         )
     return warnings + _past_leaks(history)
@@ -191,6 +193,7 @@ def _past_leaks(history: History) -> list[str]:
         ]
         if open_path(ways, failed):
             return [
-                f"By its history the well was leaking from {case.well.date(time)}. No risk is counted while it was."
+                f"By its history the well was leaking from {case.well.date(time)}. No risk is "
+                "counted while it was."
             ]
     return []

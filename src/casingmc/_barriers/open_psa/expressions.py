@@ -46,6 +46,8 @@ def _folded(function: Callable[[float, float], float]) -> Callable[..., float]:
     return lambda *values: reduce(function, values)
 
 
+_FUNCTIONS = ("exp", "log", "log10", "sqrt", "ceil", "floor")
+_TRIGONOMETRY = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
 _MANY = range(1, 10**6)
 # Each with the numbers of arguments that it may have.
 OPERATIONS: dict[str, tuple[Callable[..., float], range | tuple[int, ...]]] = {
@@ -65,10 +67,7 @@ OPERATIONS: dict[str, tuple[Callable[..., float], range | tuple[int, ...]]] = {
     "mean": (lambda *values: statistics.fmean(values), _MANY),
     "pow": (math.pow, (2,)),
     "mod": (math.fmod, (2,)),
-    **{
-        name: (getattr(math, name), (1,))
-        for name in "exp log log10 sqrt ceil floor sin cos tan asin acos atan sinh cosh tanh".split()  # noqa: SIM905
-    },
+    **{name: (getattr(math, name), (1,)) for name in _FUNCTIONS + _TRIGONOMETRY},
     # An uncertain value counts at its mean.
     "uniform-deviate": (lambda low, high: (low + high) / 2, (2,)),
     "normal-deviate": (lambda mean, _: mean, (2,)),

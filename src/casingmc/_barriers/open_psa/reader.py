@@ -129,7 +129,8 @@ class _Reader:
                         self._register("basic-event", member, scope, own_role)
             elif tag in _EVENT_TREES:
                 self._warn(
-                    "Event trees are not supported and were left out; only the fault trees are solved."
+                    "Event trees are not supported and were left out; only the fault "
+                    "trees are solved."
                 )
             else:
                 raise InputError(
@@ -268,5 +269,6 @@ class _Reader:
     def _note_unit(self, element: Element) -> None:
         if (unit := element.get("unit")) in _UNITS_NOT_CONVERTED:
             self._warn(
-                f"The unit {unit} is a label only: no value is converted, and the mission time is in hours."
+                f"The unit {unit} is a label only: no value is converted, and the mission "
+                "time is in hours."
             )

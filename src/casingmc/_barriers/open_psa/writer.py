@@ -9,7 +9,7 @@ from casingmc._barriers.gates import Gate, Gates, below
 
 
 def _identifiers(names: Iterable[str]) -> dict[str, str]:
-    """Names that the format allows. They differ in more than letter case, which some readers ignore."""
+    """Names that the format allows, and that differ in more than letter case."""
     taken: set[str] = set()
     identifiers = {}
     for name in names:

@@ -15,7 +15,8 @@ def describe(result: Result) -> list[Block]:
         f"After {number(summary['mission_years'])} years the well is leaking with probability "
         f"{number(states['leaking'])}, degraded with {number(states['degraded'])} and intact with "
         f"{number(states['intact'])}.",
-        f"Sampling error in its simulated lives puts the well's reliability within {span(interval)}."
+        "Sampling error in its simulated lives puts the well's reliability within "
+        f"{span(interval)}."
         if interval
         else "These figures are exact for the lives given, whose own uncertainty is not counted.",
     ]
@@ -48,7 +49,10 @@ def _workovers(result: Result) -> Block:
         f"{span(campaign['interval'])}) in {campaign['well_years']:,} well-years, at "
         f"{number(campaign['equivalent_rate_per_h'])} per hour."
         if campaign["workovers"] is not None
-        else "No well lasts the campaign without a workover, so it has no equivalent rate and no forecast."
+        else (
+            "No well lasts the campaign without a workover, so it has no equivalent rate "
+            "and no forecast."
+        )
     ]
     if (observed := campaign["observed_workovers"]) is not None:
         each = (
