@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from casingmc._bench.baseline import BLOCK, PHASES, SHIPPED_WALL, drawn_walls
-from casingmc._core.jit import device
+from casingmc._core.jit import lean
 from casingmc._lanes import vector as v
 from casingmc._lanes.monthly import _triangular
 from casingmc._lanes.streams import MONTHS_PER_STREAM, draw_normals, monthly_state, next_word
@@ -91,7 +91,7 @@ def jax_scan() -> Callable[[int], int] | None:
     return failures
 
 
-@device
+@lean
 def _stream(name: int) -> tuple:
     return v.words(name), v.words(2), v.words(3), v.words(4)
 

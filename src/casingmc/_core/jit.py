@@ -15,13 +15,8 @@ _DEVICE_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTI
 _SHARED_SOURCES = Path(__file__).parent.parent / "_lanes"
 
 
-def device(function: Function) -> Function:
-    """Compile a function that only other compiled code calls."""
-    return cast(Function, numba.njit(**_DEVICE_OPTIONS)(function))
-
-
 def lean(function: Function) -> Function:
-    """As `device`, for hot code that allocates nothing and so need not count references."""
+    """Compile a function that only compiled code calls. It may allocate nothing."""
     return cast(Function, numba.njit(_nrt=False, **_DEVICE_OPTIONS)(function))
 
 

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from casingmc._core.types import Array, Floats, Real
-
-STEEL_DENSITY = 7850.0
+from casingmc._physics.loads import STEEL_DENSITY
 
 
 def buoyancy_factor(mud_density: Real) -> Real:

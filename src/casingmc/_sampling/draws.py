@@ -46,15 +46,16 @@ class Draws(ABC):
         self.drawn: dict[str, tuple[str, str, RandomInput]] = {}  # label: key, place, input
         self._conditions: list[Real] = []
         self._values: dict[tuple[str, ...], Real] = {}
+        self._by_key: dict[str, Real] = {}
 
     def value(self, key: str, given: Input) -> Real:
         """The value of an input that is the same entry of the case in every row."""
         if not isinstance(given, RandomInput):
             return given
-        if (key,) in self._values:
-            return self._values[key,]
-        rows = len(self.places.get(given.per, "-"))
-        return self.by_row([key] * rows, [given] * rows)
+        if key not in self._by_key:
+            rows = len(self.places.get(given.per, "-"))
+            self._by_key[key] = self.by_row([key] * rows, [given] * rows)
+        return self._by_key[key]
 
     def by_row(self, keys: Sequence[str], given: Sequence[Input]) -> Real:
         """The value of an input of which each row names its own entry of the case."""

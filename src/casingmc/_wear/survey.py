@@ -22,7 +22,8 @@ from casingmc._inputs.document import Document
 from casingmc._inputs.schema import KeyedError, Quantity, Table
 from casingmc._inputs.survey import MOST_STATIONS, check_stations, read_survey
 from casingmc._inputs.uncertain import Uncertain
-from casingmc._physics.well_path import STEEL_DENSITY, WellPath, buoyancy_factor
+from casingmc._physics.loads import STEEL_DENSITY
+from casingmc._physics.well_path import WellPath, buoyancy_factor
 from casingmc._sampling.draws import Draws
 from casingmc._sampling.random_input import Input
 from casingmc._wear.drilling import Drilling
