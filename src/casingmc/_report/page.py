@@ -49,7 +49,8 @@ def report(
         raise InputError(f"{path}: give a name that ends in .html, .png or .svg")
     if figure is not None and kind.startswith("htm"):
         raise InputError(f"{path}: a page holds every figure; to save one, give .png or .svg")
-    source, files, cautions = as_result(result), [path], []
+    source, files = as_result(result), [path]
+    cautions: list[str] = []
     if kind.startswith("htm"):
         with Output(path, force=force) as held, held.replacing() as file:
             file.write(page_of(source, view, None if source is result else str(result)).encode())

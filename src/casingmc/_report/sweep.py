@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from casingmc._core.types import Array
 from casingmc._report import chart as c
 from casingmc._report.chart import Chart, View
 from casingmc._report.sweep_keys import Headline, Key
@@ -50,7 +52,9 @@ class _Points:
         self.title = "; ".join(key.name for key in keys)
 
     def name(self, point: int) -> str:
-        at = np.unravel_index(point, self._shape) if self._is_grid else [point] * len(self._keys)
+        at: Any = (
+            np.unravel_index(point, self._shape) if self._is_grid else [point] * len(self._keys)
+        )
         return "; ".join(key.spelled(int(p)) for key, p in zip(self._keys, at, strict=True))
 
 
@@ -86,10 +90,10 @@ def _curves(slices: Slices, headline: Headline) -> Chart:
     return Chart("curves", f"{cut}{slices.reading}{headline.reading}", figure)
 
 
-def _dots(axes: Axes, x: np.ndarray, found: c.Estimate, colour: object, **style: object) -> None:
+def _dots(axes: Axes, x: Array, found: c.Estimate, colour: Any, **style: Any) -> None:
     value = np.where(found[0] > 0, found[0], np.nan) if axes.get_yscale() == "log" else found[0]
-    axes.vlines(x, found[1], found[2], color=colour, alpha=0.4)  # type: ignore[arg-type]
-    axes.plot(x, value, "o" if len(x) <= _MOST_MARKED else ".", color=colour, **style)  # type: ignore[arg-type]
+    axes.vlines(x, found[1], found[2], color=colour, alpha=0.4)
+    axes.plot(x, value, "o" if len(x) <= _MOST_MARKED else ".", color=colour, **style)
 
 
 def _scatter(keys: list[Key], headline: Headline) -> Chart:

@@ -81,10 +81,14 @@ class _Scale:
         self._headline, values = headline, headline.estimate[0]
         self.is_log = c.spans_decades(values)
         seen = values[values > 0] if self.is_log else values[np.isfinite(values)]
-        self._low, self._high = (seen.min(), seen.max()) if seen.size else (0.0, 1.0)
+        self._low: float = seen.min() if seen.size else 0.0
+        self._high: float = seen.max() if seen.size else 1.0
         top = self._high if self._high > self._low else self._low * 1.01 + 1e-300
         norm = (LogNorm if self.is_log else Normalize)(self._low, top)
-        self.style = {"norm": norm, "cmap": colormaps["YlGnBu"].with_extremes(bad="#cccccc")}
+        self.style: dict[str, Any] = {
+            "norm": norm,
+            "cmap": colormaps["YlGnBu"].with_extremes(bad="#cccccc"),
+        }
 
     @property
     def levels(self) -> list[float]:
