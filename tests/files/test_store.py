@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import casingmc
 from casingmc import InputError
+from casingmc._results.disk import Disk
 from casingmc._results.layout import stored_names
 from casingmc._results.output import Output
 from casingmc._results.result import Result, Variable
@@ -238,3 +239,23 @@ def test_records_of_a_changed_file_are_refused(odd, tmp_path):
     odd.save(tmp_path / "a.h5", force=True)
     with pytest.raises(InputError, match="replaced"):
         records.to_pandas()
+
+
+@posix_only
+def test_hdf5_reads_back_what_it_wrote_though_the_disk_is_full(tmp_path):
+    import resource
+
+    limits, buffer = resource.getrlimit(resource.RLIMIT_FSIZE), bytearray(b"?" * 8)
+    with (tmp_path / "a").open("w+b") as file:
+        disk = Disk(file)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (4, limits[1]))
+        try:
+            disk.write(b"abc")
+            disk.write(b"def")
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        disk.seek(1)
+        disk.readinto(buffer)
+    assert buffer == b"bcdef\0\0\0"
+    with pytest.raises(OSError, match="too large"):
+        disk.check()

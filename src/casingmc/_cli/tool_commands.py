@@ -64,12 +64,13 @@ def tree(
     mission: Annotated[
         str | None, flag("--mission", "TIME", 'The mission time, such as "8760 h".')
     ] = None,
+    top: Annotated[str | None, flag("--top", "GATE", "The gate to solve.")] = None,
     output: o.Output = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
     """Solve a fault tree."""
-    calculation("tree", model, output, force, as_json, mission=mission)
+    calculation("tree", model, output, force, as_json, mission=mission, top=top)
 
 
 def bench(as_json: o.Json = False) -> None:

@@ -86,8 +86,10 @@ def repeat_command(result: Result, file: str | None) -> str:
     """The command that gives this result again, from its own file or from the case in the page."""
     summary = result.summary
     if not result.case:
-        mission = ["--mission", f"{summary['mission_h']:.12g} h"] if "mission_h" in summary else []
-        return shlex.join(["casingmc", result.analysis, summary.get("source") or "FILE", *mission])
+        words = ["casingmc", result.analysis, summary.get("source") or "FILE"]
+        if result.analysis == "tree":
+            words += ["--mission", f"{summary['mission_h']:.12g} h", "--top", summary["top"]]
+        return shlex.join(words)
     is_study = result.analysis != _tables(result).get("analysis")
     words = ["casingmc", result.analysis if is_study else "run", file or "case.toml"]
     if result.analysis == "replay":

@@ -1,14 +1,13 @@
 """Writes a result as HDF5 that netCDF readers accept too."""
 
 import errno
-import io
 import json
 import os
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import h5py
 import numpy as np
@@ -16,6 +15,7 @@ import numpy as np
 from casingmc._core.types import Array
 from casingmc._core.version import __version__
 from casingmc._results import layout
+from casingmc._results.disk import Disk
 from casingmc._results.output import Output
 from casingmc._results.records import Records
 from casingmc._results.result import Result, Variable
@@ -35,50 +35,17 @@ def write_result(
 ) -> Result:
     """Store the result and its records. It comes back able to read those records."""
     with output.replacing() as raw:
-        disk = _Disk(raw)
+        disk = Disk(raw)
         with h5py.File(disk, "w", **_FILE_OPTIONS) as file:
             contents: Entry = {"analysis": result.analysis, "case": result.case}
             _write_attributes(file, result)
-            contents["variables"] = _write_variables(file, result.variables)
+            contents["variables"] = _write_variables(file, result.variables, disk)
             contents["records"] = _write_records(file, records, disk, output.path)
             contents["point_parts"] = _write_summary(file, result)
             _write_json(file, layout.CONTENTS, contents, "Index and checksums of this file")
         disk.check()
     kept = Records(output.path, contents["records"]) if contents["records"] else None
     return replace(result, records=kept)
-
-
-class _Disk(io.RawIOBase):
-    """Holds write errors back from HDF5, which cannot close a file after one, and may crash."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self._error: OSError | None = None
-
-    def check(self) -> None:
-        if self._error is not None:
-            raise self._error
-
-    def _guarded(self, action: Callable[..., Any], *arguments: Any) -> Any:
-        if self._error is None:
-            try:
-                return action(*arguments)
-            except OSError as error:
-                self._error = error
-        return 0
-
-    def write(self, data: Any) -> int:
-        self._guarded(self._file.write, data)
-        return len(data)
-
-    def readinto(self, buffer: Any) -> int:
-        return self._guarded(self._file.readinto, buffer)  # type: ignore[attr-defined]
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        return self._guarded(self._file.seek, offset, whence)
-
-    def truncate(self, size: int | None = None) -> int:
-        return self._guarded(self._file.truncate, size)
 
 
 def _write_attributes(file: h5py.File, result: Result) -> None:
@@ -112,13 +79,14 @@ def _write_json(file: h5py.File, path: str, content: object, description: str) -
     dataset.attrs.update(units="1", long_name=description, crc32=layout.checksum(text))
 
 
-def _write_variables(file: h5py.File, variables: dict[str, Variable]) -> list[Entry]:
+def _write_variables(file: h5py.File, variables: dict[str, Variable], disk: Disk) -> list[Entry]:
     names = layout.stored_names(variables)
     datasets, entries = {}, []
     # netCDF wants each axis ahead of the variables that use it.
     for name in sorted(variables, key=lambda name: variables[name].dims != (name,)):
         data = _as_stored(np.asarray(variables[name].values))
         datasets[name] = file.create_dataset(names[name], data=data)
+        disk.check()
     for name, variable in variables.items():
         values = np.asarray(variable.values)
         entry = _entry(name, names[name], variable) | {"shape": values.shape}
@@ -164,7 +132,7 @@ def _label(
 
 
 def _write_records(
-    file: h5py.File, blocks: Iterable[dict[str, Variable]], disk: _Disk, path: Path
+    file: h5py.File, blocks: Iterable[dict[str, Variable]], disk: Disk, path: Path
 ) -> list[Entry]:
     datasets: dict[str, h5py.Dataset] = {}
     entries: dict[str, Entry] = {}
