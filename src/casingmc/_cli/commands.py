@@ -1,5 +1,6 @@
 """The list of commands."""
 
+import sys
 from collections.abc import Callable
 from typing import Annotated
 
@@ -55,6 +56,8 @@ def app(arguments: list[str] | None = None) -> None:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for command in COMMANDS:
+    first = (sys.argv[1:] if arguments is None else arguments)[:1]
+    # Typer takes time over each command, so it gets them all only for help and mistakes.
+    for command in [own for own in COMMANDS if [own.__name__] == first] or COMMANDS:
         commands.command()(guarded(command))
     typer.main.get_command(commands)(arguments, prog_name="casingmc", windows_expand_args=False)

@@ -1,5 +1,6 @@
 """The process around the command line: a quick start, a prompt Ctrl-C and a quick end."""
 
+import atexit
 import gc
 import os
 import signal
@@ -25,17 +26,16 @@ def main() -> NoReturn:
         code = failures.exit_code(app)
     except KeyboardInterrupt:
         code = failures.INTERRUPTED
-    if not _flushed():
-        os._exit(code or failures.FAILED)
-    if code:
-        os._exit(code)  # a pool thread may still be compiling, and exit would wait for it
-    gc.freeze()  # collecting Numba's objects on the way out takes longer than a short run
-    sys.exit(0)
+    if not code:
+        atexit._run_exitfuncs()
+    # A normal exit would take Numba apart object by object, and after Ctrl-C would wait for a
+    # pool thread that is still compiling. Every file is closed by now.
+    os._exit(code if _flushed() else code or failures.FAILED)
 
 
 def _prepare() -> None:
     # Imports make many objects and next to no garbage.
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(400_000, 20, 20)
     # The kernels have their own threads, and a BLAS pool only takes time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
