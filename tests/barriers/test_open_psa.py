@@ -176,8 +176,8 @@ A = basic("a", floats(0.1))
         ([gate("top", events("a")), basic("a", f"<div>{floats(1, 0)}</div>")], "has no value"),
         ([gate("top", f'<atleast min="2">{events("a")}</atleast>'), A], "needs 2 .* has 1"),
         (
-            [gate("top", events("a")), A, '<define-CCF-group name="c" model="MGL"/>'],
-            "MGL model is not",
+            [gate("top", events("a")), A, '<define-CCF-group name="c" model="phi-factor"/>'],
+            "phi-factor model is not",
         ),
         ([gate("top", events("a")), A, "<define-substitution/>"], "<define-substitution> is not"),
         (
@@ -246,3 +246,28 @@ def test_an_exported_well_solves_to_the_same_figures(solver, tmp_path):
     assert solver(path)[0] == 20
     casingmc.export(casingmc.run("barrier-sets"), path, force=True)
     assert solver(path) == (8, pytest.approx(1 - 0.66421, rel=1e-4))
+
+
+@needs_scram
+@pytest.mark.parametrize(
+    ("kind", "factors"),
+    [
+        ("beta-factor", {4: 0.2}),
+        ("MGL", {2: 0.2, 3: 0.3, 4: 0.4}),
+        ("MGL", {2: 0.2, 3: 0.3}),
+        ("alpha-factor", {1: 0.7, 2: 0.15, 3: 0.1, 4: 0.05}),
+    ],
+)
+def test_common_cause_models_agree_with_scram(kind, factors, model):
+    members = "".join(f'<basic-event name="{name}"/>' for name in "abcd")
+    levels = "".join(f'<factor level="{n}">{floats(f)}</factor>' for n, f in factors.items())
+    path = model(
+        gate("top", f'<atleast min="3">{members}</atleast>'),
+        f'<define-CCF-group name="g" model="{kind}"><members>{members}</members><distribution>'
+        f"{floats(0.1)}</distribution><factors>{levels}</factors></define-CCF-group>",
+    )
+    line = ["scram", "--bdd", "--ccf", "true", "--probability", "true", str(path)]
+    found = ElementTree.fromstring(subprocess.check_output(line)).find(".//sum-of-products")
+    summary = casingmc.tree(path).summary
+    assert summary["cut_sets"] == int(found.get("products"))
+    assert summary["probability"] == pytest.approx(float(found.get("probability")), rel=1e-5)

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PlainValidator, StrictBool, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_validator
 
 from casingmc._barriers.life import Life
 from casingmc._core.errors import InputError
@@ -13,6 +13,7 @@ from casingmc._inputs.schema import Case, KeyedError, Name, Probability, Quantit
 
 MOST_MODES = 1000
 MOST_HISTORY = 20_000
+MOST_MODE_TESTS = 5_000_000
 SOURCE, SINK = "reservoir", "environment"
 
 
@@ -47,6 +48,9 @@ class Well(Table):
     )
     log: str | None = Field(
         None, description="A CSV or spreadsheet of events, which a run adds to `event`."
+    )
+    dead_ends: list[Name] = Field(
+        [], description="Cavities that are meant to lie on no leak path; any other is an error."
     )
     warnings: list[str] = Field([], description="Doubts about that log, repeated in results.")
 
@@ -143,7 +147,23 @@ class Connection(Table):
         return self
 
 
-EventType = Literal["failure", "test", "missed", "repair", "replace"]
+EVENT_SPELLINGS = {
+    "failure": ("failed", "fail", "fails", "test failed", "failed test"),
+    "test": ("passed", "pass", "tested", "test passed", "passed test"),
+    "missed": ("miss", "skipped", "test missed", "missed test"),
+    "repair": ("repaired",),
+    "replace": ("replaced", "replacement"),
+}
+
+
+def _event_type(given: object) -> object:
+    text = str(given).lower().replace("_", " ").strip()
+    return next((kind for kind, more in EVENT_SPELLINGS.items() if text in (kind, *more)), given)
+
+
+EventType = Annotated[
+    Literal["failure", "test", "missed", "repair", "replace"], BeforeValidator(_event_type)
+]
 
 
 class Event(Table):
@@ -154,11 +174,12 @@ class Event(Table):
     mode: Name | None = Field(None, description="The mode that it concerns.")
     element: Name | None = Field(None, description="Or every mode of this element.")
     test: Name | None = Field(None, description="Or every mode in this test group.")
+    note: str = Field("", description="Any remark; it has no effect.")
     source: str = Field("", description="Where it was recorded, for messages.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if [self.mode, self.element, self.test].count(None) != 2:
+        if self.mode is None and (self.element is None) == (self.test is None):
             raise InputError("give one of mode, element and test")
         return self
 

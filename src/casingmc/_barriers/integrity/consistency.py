@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from casingmc._barriers.integrity.case import SINK, SOURCE, IntegrityCase
+from casingmc._barriers.integrity.case import MOST_MODE_TESTS, SINK, SOURCE, IntegrityCase
 from casingmc._barriers.integrity.history import History, modes_of, place_of
 from casingmc._barriers.integrity.paths import leading_to, open_path, passages, reachable
 from casingmc._core.errors import InputError, suggestion
@@ -19,6 +19,7 @@ def validate_case(document: Document) -> IntegrityCase:
         _check_names(case)
         _check_graph(case)
         _check_events(case)
+        _check_size(case)
         _check_history(case, History(case))
     except InputError as error:
         raise InputError(f"{document.origin}: {error}") from None
@@ -50,12 +51,16 @@ def _check_graph(case: IntegrityCase) -> None:
         for n, c in enumerate(case.connection, 1)
         for key, name in (("from", c.source), ("to", c.to))
     ]
+    for name in case.well.dead_ends:
+        _require("well.dead_ends", "cavity", name, cavities)
     named = [name for *_, name in ends]
+    ends = [end for end in ends if end[2] not in case.well.dead_ends]
+    remedy = "if it is meant to lie on no leak path, list it in well.dead_ends"
     lone = [end for end in ends if named.count(end[2]) == 1 and end[2] not in (SOURCE, SINK)]
     problem = "" if SINK in reached else f"no path leads from {SOURCE} to the {SINK}"
     for number, key, name in lone:
         hint = suggestion(name, [other for other in cavities if other != name])
-        unknown = f"unknown cavity {name!r}, which no other connection names; {hint}"
+        unknown = f"unknown cavity {name!r}, which no other connection names; {hint} ({remedy})"
         raise KeyedError(
             f"connection.{number}.{key}", f"{problem}: {unknown}" if problem else unknown
         )
@@ -66,7 +71,7 @@ def _check_graph(case: IntegrityCase) -> None:
             lack = f"from {SOURCE} to it" if name not in reached else f"from it to the {SINK}"
             raise KeyedError(
                 f"connection.{number}.{key}",
-                f"no path leads {lack}, so cavity {name!r} counts for nothing",
+                f"no path leads {lack}, so cavity {name!r} counts for nothing; {remedy}",
             )
 
 
@@ -78,9 +83,14 @@ def _check_events(case: IntegrityCase) -> None:
         _require(where, "element", event.element, sorted(elements))
         _require(where, "test group", event.test, case.test)
         names = modes_of(case, event)
+        if event.mode is not None:
+            own = (case.element_of(event.mode), case.mode[event.mode].test)
+            for given, actual in zip((event.element, event.test), own, strict=True):
+                if given not in (None, actual):
+                    raise KeyedError(where, f"mode {event.mode} does not belong to {given}")
         if event.date < case.well.start:
             raise KeyedError(where, f"{event.date} is before the well's start, {case.well.start}")
-        if event.test and (not names or event.type not in ("test", "missed")):
+        if event.test and not event.mode and (not names or event.type not in ("test", "missed")):
             raise KeyedError(
                 where,
                 "a test group that has modes can only pass or miss a test; name a "
@@ -88,6 +98,28 @@ def _check_events(case: IntegrityCase) -> None:
             )
         if event.type == "failure" and len(names) > 1:
             raise KeyedError(where, f"say which mode failed: {', '.join(names)}")
+
+
+def _check_size(case: IntegrityCase) -> None:
+    """Every mode's tests are held for every future."""
+
+    def tests(group: str, interval: float | None) -> float:
+        interval = interval or case.test[group].interval
+        return case.well.life / interval if interval else len(case.test[group].dates or ())
+
+    futures = [(None, None), *((one.test, one.interval) for one in case.what_if.values())]
+    count = sum(
+        tests(mode.test, interval if changed == mode.test else None)
+        for changed, interval in futures
+        for mode in case.mode.values()
+        if mode.test
+    )
+    if count > MOST_MODE_TESTS:
+        raise KeyedError(
+            "test",
+            f"its modes are tested {count:,.0f} times in all, what-ifs included; the limit is "
+            f"{MOST_MODE_TESTS:,}. A mode that is checked daily may be given as monitored",
+        )
 
 
 def _check_history(case: IntegrityCase, history: History) -> None:

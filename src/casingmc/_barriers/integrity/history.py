@@ -15,6 +15,7 @@ from casingmc._core.units import HOUR
 
 # A missed test cancels the nearest scheduled one, within half an interval or, for dates, this.
 _NEAREST_LISTED_TEST = 183 * 24.0
+_CLEARLY_THAT_TEST = 31 * 24.0
 SAME_TIME = 1e-6
 
 
@@ -51,7 +52,10 @@ class Timeline:
         elif self.mode.type == "monitored":
             gathered = np.zeros(len(times))
         else:
-            since = self.mode.cumulative(self.known - self.installed, band)[stretch]
+            first = stretch.min()
+            used = slice(first, stretch.max() + 1)
+            at_known = self.mode.cumulative(self.known[used] - self.installed[used], band)
+            since = at_known[stretch - first]
             gathered = np.maximum(
                 self.mode.cumulative(self.ages(times, stretch), band) - since, 0.0
             )
@@ -63,7 +67,7 @@ class Timeline:
 
 def modes_of(case: IntegrityCase, event: Event) -> list[str]:
     """The modes that an event concerns."""
-    if event.test is not None:
+    if event.test is not None and event.mode is None:
         return [name for name, mode in case.mode.items() if mode.test == event.test]
     if event.mode is not None and event.type != "replace":
         return [event.mode]
@@ -81,6 +85,8 @@ class History:
 
     def __init__(self, case: IntegrityCase) -> None:
         self.case = case
+        # Each once, in order.
+        self.doubts: dict[str, None] = {}
         self._happened: dict[str, list[Happening]] = {name: [] for name in case.mode}
         numbered = sorted(enumerate(case.event, start=1), key=lambda entry: entry[1].date)
         failed: dict[str, float] = {}
@@ -97,15 +103,16 @@ class History:
             name: self._timeline(name, self._happened[name], what_if) for name in self.case.mode
         }
 
-    def without_standing_failures(self) -> dict[str, Timeline]:
-        """As if the failures that stand today had not happened."""
-        timelines = dict(self.timelines)
+    def without_standing_failures(self, what_if: WhatIf | None = None) -> dict[str, Timeline]:
+        """As if the failures that stand today had not happened. A what-if gives the tests."""
+        tests = what_if and what_if.model_copy(update={"repair": None})
+        timelines = self.future(tests) if tests else dict(self.timelines)
         for name, since in self.standing.items():
             kept = self._happened[name]
             last = max(
                 i for i, one in enumerate(kept) if one.type == "failure" and one.time == since
             )
-            timelines[name] = self._timeline(name, kept[:last] + kept[last + 1 :], None)
+            timelines[name] = self._timeline(name, kept[:last] + kept[last + 1 :], tests)
         return timelines
 
     def _add(self, event: Event, where: str, failed: dict[str, float]) -> None:
@@ -118,6 +125,9 @@ class History:
                     f"{where}: the repair of {subject} on {event.date} has no failure before it"
                 )
             names = mended
+        if event.type == "test" and event.mode is None:
+            # An element's test says nothing of the modes that it does not look for.
+            names = [name for name in names if self.case.mode[name].type == "tested"] or names
         if event.type == "test" and all(name in failed for name in names):
             raise InputError(
                 f"{where}: {names[0]} passes a test on {event.date} while failed; log "
@@ -168,16 +178,21 @@ class History:
                 list(_every(schedule.interval / HOUR, schedule.interval / HOUR, case.end)),
                 schedule.interval / HOUR / 2,
             )
-        missed = set()
+        missed, planned = set(), np.array([*times, math.inf])
         for one in happened:
             if one.type == "missed":
-                nearest = min(times, key=lambda time: abs(time - one.time), default=math.inf)
+                nearest = float(planned[np.abs(planned - one.time).argmin()])
                 if abs(nearest - one.time) > reach:
                     raise InputError(
                         f"{one.where}: no test of {mode.test} is scheduled near "
                         f"{case.well.date(one.time)}"
                     )
                 missed.add(nearest)
+                if abs(nearest - one.time) > _CLEARLY_THAT_TEST:
+                    self.doubts[
+                        f"{one.where}: the test missed on {case.well.date(one.time)} is taken to "
+                        f"be the one of {mode.test} due on {case.well.date(nearest)}."
+                    ] = None
         times = [time for time in times if time not in missed and time >= 0]
         if what_if and what_if.interval and what_if.test == mode.test:
             times, step = [time for time in times if time <= case.now], what_if.interval / HOUR

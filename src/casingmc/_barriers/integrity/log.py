@@ -4,23 +4,24 @@ import datetime as dt
 from dataclasses import replace
 from typing import Any
 
+from casingmc._barriers.integrity.case import EVENT_SPELLINGS
 from casingmc._core.errors import InputError
 from casingmc._inputs.document import Document
 from casingmc._inputs.tables import Column, DataTable, read_table
 
 _COLUMNS = (
     Column("date", ("event date", "day", "when", "timestamp", "time")),
-    Column("type", ("event", "event type", "kind", "action", "result")),
+    Column("type", ("event", "event type", "kind", "action"), required=False),
+    Column("result", ("test result", "outcome", "pass/fail", "status"), required=False),
+    Column("well", ("well name", "well id", "wellbore"), required=False),
     Column("mode", ("failure mode", "item", "name"), required=False),
     Column("element", ("component", "equipment"), required=False),
     Column("test", ("test group", "group"), required=False),
 )
-_SPELLINGS = {
-    "failure": ("failed", "fail", "fails", "test failed", "failed test"),
-    "test": ("passed", "pass", "tested", "test passed", "passed test"),
-    "missed": ("miss", "skipped", "test missed", "missed test"),
-    "repair": ("repaired",),
-    "replace": ("replaced", "replacement"),
+_OUTCOMES = {
+    "test": (*EVENT_SPELLINGS["test"], "ok", "good", "accepted", "satisfactory"),
+    "failure": (*EVENT_SPELLINGS["failure"], "not ok", "nok", "leak", "leaking"),
+    "missed": (*EVENT_SPELLINGS["missed"], "not done"),
 }
 # For modes, elements and test groups: each name by its spellings.
 _Names = dict[str, dict[str, str]]
@@ -60,11 +61,34 @@ def _names(tables: dict[str, Any]) -> _Names:
     }
 
 
+def _kinds(table: DataTable) -> list[str]:
+    """Each row's type. A test is one that passed, unless a column of results says otherwise."""
+    if "type" not in table and "result" not in table:
+        raise InputError(f"{table.origin}: it needs a column headed type")
+    kinds = list(table.choices("type" if "type" in table else "result", EVENT_SPELLINGS))
+    if "type" in table and "result" in table:
+        known = {_key(text): kind for kind, texts in _OUTCOMES.items() for text in texts}
+        known |= {"failure": "failure", "missed": "missed"}
+        for row, text in enumerate(table.texts("result")):
+            if kinds[row] == "test" and text:
+                if _key(text) not in known:
+                    raise table.error(
+                        row, "result", f"found {text!r:.40}; give passed, failed or missed"
+                    )
+                kinds[row] = known[_key(text)]
+    return kinds
+
+
 def _events(table: DataTable, names: _Names) -> list[dict[str, Any]]:
     columns = {kind: table.texts(kind) for kind in names if kind in table}
     if not columns:
         raise InputError(f"{table.origin}: it needs a column headed mode, element or test")
-    moments, kinds, events = table.dates("date"), table.choices("type", _SPELLINGS), []
+    if "well" in table and len(wells := sorted(set(table.texts("well")) - {""})) > 1:
+        raise InputError(
+            f"{table.origin}: it covers several wells, such as {wells[0]!r} and {wells[1]!r}; "
+            "give the rows of one"
+        )
+    moments, kinds, events = table.dates("date"), _kinds(table), []
     for row, (moment, kind) in enumerate(zip(moments, kinds, strict=True)):
         given = [(column, cells[row]) for column, cells in columns.items() if cells[row]]
         if not given:

@@ -16,12 +16,15 @@ from casingmc._core.units import DAY
 
 _STEPS_PER_TEST_INTERVAL = 60
 _MOST_VALUES_AT_ONCE = 2**17
+# The most hazard, in all, whose chance of survival a float holds with room to spare.
+_MOST_HAZARD = 600.0
 
 
 class Instant(NamedTuple):
     """By mode and time."""
 
     probability: Floats  # q
+    survival: Floats  # 1 - q, with its own digits
     intensity: Floats  # w
     leverage: Floats  # (dQ/dq) / (1 - Q)
     leak_probability: Floats  # Q, by time
@@ -46,9 +49,16 @@ def at(
         rates[row] = timeline.mode.hazard(timeline.ages(times, stretch), band)
     chances = chances_of(hazards)
     failed, sound, birnbaum = evaluate(nodes, chances)
+    if (lost := sound < math.exp(-_MOST_HAZARD)).any():
+        # An all but certain leak would give 0 / 0, so the chances of survival are held above zero.
+        worn = hazards[:, lost]
+        ceiling = _MOST_HAZARD / np.maximum((np.isfinite(worn) & (worn > 1)).sum(axis=0), 1)
+        hazards[:, lost] = np.where(np.isinf(worn), worn, np.minimum(worn, ceiling))
+        chances = chances_of(hazards)
+        failed, sound, birnbaum = evaluate(nodes, chances)
     # A well that is known to be leaking cannot start to.
     leverage = np.divide(birnbaum, sound, np.zeros_like(birnbaum), where=sound > 0)
-    return Instant(chances[0], chances[1] * rates, leverage, failed)
+    return Instant(chances[0], chances[1], chances[1] * rates, leverage, failed)
 
 
 class Course(NamedTuple):
@@ -115,6 +125,8 @@ def course(
         now = at(nodes, timelines, times, stretches)
         frequency[part] = now.frequency
         gains = np.diff(now.probability, axis=1)
+        if (likely := now.probability[:, 1:] > 0.5).any():
+            gains = np.where(likely, np.maximum(-np.diff(now.survival, axis=1), 0.0), gains)
         for row, (timeline, stretch) in enumerate(zip(timelines, stretches, strict=True)):
             if timeline.mode.type == "monitored":
                 gains[row] = (
@@ -123,7 +135,10 @@ def course(
                 )
             gains[row, np.diff(stretch) != 0] = 0.0
         leverage = (now.leverage[:, :-1] + now.leverage[:, 1:]) / 2
-        added[first + 1 : part.stop] = (leverage * gains).sum(axis=0)
+        steps = (leverage * gains).sum(axis=0)
+        # Once a leak is likely, leverage grows as fast as intensity dies; their product is smooth.
+        smooth = (frequency[part][:-1] + frequency[part][1:]) / 2 * np.diff(grid.times[part])
+        added[first + 1 : part.stop] = np.where(now.leak_probability[1:] > 0.999, smooth, steps)
     cumulative = np.cumsum(added)
     if like is not None:
         cumulative[shared:] += like.cumulative[shared]

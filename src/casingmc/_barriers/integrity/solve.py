@@ -65,10 +65,14 @@ def solve(case: IntegrityCase) -> Result:
     history, paths = History(case), LeakPaths(case)
     whole, without = paths.diagram(), history.without_standing_failures()
     futures = {name: history.future(what_if) for name, what_if in case.what_if.items()}
-    grid = Grid.of(
-        case,
-        (t for lines in (history.timelines, without, *futures.values()) for t in lines.values()),
-    )
+    # A future and its baseline differ by the standing failures alone, so they have the same tests.
+    retested = {
+        name: history.without_standing_failures(what_if)
+        for name, what_if in case.what_if.items()
+        if what_if.interval and history.standing
+    }
+    every = (history.timelines, without, *futures.values(), *retested.values())
+    grid = Grid.of(case, (timeline for lines in every for timeline in lines.values()))
 
     def course_of(
         lines: Mapping[str, Timeline], like: Course | None = None, until: float = 0.0
@@ -79,14 +83,16 @@ def solve(case: IntegrityCase) -> Result:
     if history.standing:
         baseline = course_of(without, actual, min(history.standing.values()))
 
-    def outlook(found: Course) -> _Outlook:
-        # The two are the same until the first standing failure.
-        return _Outlook(
-            case, found, (found.cumulative - baseline.cumulative) * bool(history.standing)
-        )
+    def outlook(found: Course, name: str | None = None) -> _Outlook:
+        sound = baseline if history.standing else found
+        if name in retested:
+            sound = course_of(retested[name], baseline, case.now)
+        return _Outlook(case, found, found.cumulative - sound.cumulative)
 
     expected = outlook(actual)
-    others = {name: outlook(course_of(lines, actual, case.now)) for name, lines in futures.items()}
+    others = {
+        name: outlook(course_of(lines, actual, case.now), name) for name, lines in futures.items()
+    }
     now, today = int(actual.on(np.array(case.now))), today_fields(history, paths, whole)
     summary = {
         "analysis": "integrity",

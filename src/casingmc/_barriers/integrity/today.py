@@ -73,13 +73,15 @@ def _ranked_paths(
         np.append(state.probability, 1.0),
         np.append(state.intensity, 0.0),
     )
-    product, rate = np.ones(len(sets)), np.zeros(len(sets))
+    survivals = np.append(state.survival, 0.0)
+    product, rate, holding = np.ones(len(sets)), np.zeros(len(sets)), np.zeros(len(sets))
     for members in map(np.array, zip_longest(*sets, fillvalue=-1)):
+        holding += product * survivals[members]
         product, rate = (
             product * chances[members],
             rate * chances[members] + product * intensities[members],
         )
-    frequencies = np.divide(rate, 1 - product, np.zeros(len(sets)), where=product < 1)
+    frequencies = np.divide(rate, holding, np.zeros(len(sets)), where=holding > 0)
     total = float(frequencies.sum())
     return total, [
         {
@@ -167,6 +169,12 @@ def warnings_of(history: History, today: dict[str, Any]) -> list[str]:
         for name in case.mode
         if name not in connected
     ]
+    warnings += [
+        f"what_if.{name} repairs nothing, since none of its modes stands failed."
+        for name, what_if in case.what_if.items()
+        if what_if.repair and not history.standing.keys() & set(what_if.modes or case.mode)
+    ]
+    warnings += history.doubts
     if today["cut_set_frequency_per_h"] is None:
         warnings.append(
             f"There are over {MOST_LISTED_CUT_SETS:,} leak paths, so they are not ranked. The "

@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from casingmc._barriers.gates import FAILED, SOUND, Gate, bottom_up
+from casingmc._barriers.open_psa import common_cause
 from casingmc._barriers.open_psa.expressions import OPERATIONS
 from casingmc._core.errors import InputError, suggestion
 from casingmc._inputs.xml import read_xml, tag_of
@@ -203,20 +205,30 @@ class _Reader:
         return name
 
     def _common_cause(self, group: _Definition) -> None:
-        """The beta factor splits each member's probability into its own part and a shared one."""
-        if (model := group.element.get("model")) != "beta-factor":
-            raise InputError(f"the {model} model is not supported; only beta-factor is")
+        """Each member fails with any of the subsets of the group that hold it."""
+        if (model := group.element.get("model", "")) not in common_cause.MODELS:
+            known = ", ".join(common_cause.MODELS)
+            raise InputError(f"the {model} model is not supported; these are: {known}")
         parts = {tag_of(part): part for part in _parts(group.element)}
-        factor = _only_part(parts["factors"]) if "factors" in parts else parts.get("factor")
-        if factor is None or not {"members", "distribution"} <= parts.keys():
+        holder = parts.get("factors", group.element)
+        factors = [part for part in holder if tag_of(part) == "factor"]
+        if not factors or not {"members", "distribution"} <= parts.keys():
             raise InputError("it needs members, a distribution and a factor")
-        total, beta = (self._chance(part, group.scope) for part in (parts["distribution"], factor))
-        common = f"{group.scope}{group.name} (common cause)"
-        self.model.chances[common] = beta * total
-        for member in parts["members"]:
-            name = self._find(member, group.scope).name
-            self.model.chances[f"{name} (alone)"] = (1 - beta) * total
-            self.model.gates[name] = Gate(1, (f"{name} (alone)", common))
+        for level, factor in enumerate(factors, start=2 if model == "MGL" else 1):
+            if model != "beta-factor" and factor.get("level", str(level)) != str(level):
+                raise InputError(f"its factors must come in order; level {level} is wanted next")
+        total, *values = (self._chance(p, group.scope) for p in (parts["distribution"], *factors))
+        names = [self._find(member, group.scope).name for member in parts["members"]]
+        causes: dict[str, list[str]] = {name: [] for name in names}
+        for size, share in common_cause.shares(model, len(names), values):
+            for subset in combinations(names, size):
+                whole = f"{group.scope}{group.name} (common cause)"
+                some = f"{', '.join(subset)} ({'alone' if size == 1 else 'common cause'})"
+                event = whole if size == len(names) else some
+                self.model.chances[event] = share * total
+                for name in subset:
+                    causes[name].append(event)
+        self.model.gates |= {name: Gate(1, tuple(events)) for name, events in causes.items()}
 
     def _chance(self, holder: Element, scope: str) -> float:
         if not 0 <= (value := self._number(_only_part(holder), scope)) <= 1:

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from itertools import accumulate
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -86,6 +86,32 @@ class SetsCase(Case):
     gate: dict[Name, SuccessGate] = Field({}, description="Groups that sets and other gates use.")
     set: dict[Name, SuccessGate] = Field(min_length=1, max_length=100, description="The envelopes.")
     campaign: Campaign | None = Field(None, description="For the workover forecast.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_inner_gates(cls, given: Any) -> Any:
+        """A gate written among another's members becomes a gate named after its place."""
+        kinds = ("gate", "set")
+        if not isinstance(given, dict) or not all(
+            isinstance(given.get(kind, {}), dict) for kind in kinds
+        ):
+            return given
+        tables = {kind: dict(given.get(kind, {})) for kind in kinds}
+        pending = [(kind, name) for kind in kinds for name in tables[kind]]
+        for kind, name in pending:
+            if not isinstance(gate := tables[kind][name], dict):
+                continue
+            tables[kind][name] = gate = dict(gate)
+            for key in (key for key in ("all", "any", "of") if isinstance(gate.get(key), list)):
+                gate[key] = members = list(gate[key])
+                for place, member in enumerate(members):
+                    if isinstance(member, dict):
+                        members[place] = inner = f"{name} ({kind} member {place + 1})"
+                        if inner in tables["gate"]:
+                            raise KeyedError(f"gate.{inner}", "this name is taken")
+                        tables["gate"][inner] = member
+                        pending.append(("gate", inner))
+        return given | {kind: table for kind, table in tables.items() if table}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
