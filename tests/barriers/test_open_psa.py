@@ -271,3 +271,19 @@ def test_common_cause_models_agree_with_scram(kind, factors, model):
     summary = casingmc.tree(path).summary
     assert summary["cut_sets"] == int(found.get("products"))
     assert summary["probability"] == pytest.approx(float(found.get("probability")), rel=1e-5)
+
+
+@needs_scram
+@pytest.mark.parametrize(
+    "expression",
+    [
+        f"<histogram>{floats(0)}<bin>{floats(0.1, 3)}</bin><bin>{floats(0.5, 1)}</bin></histogram>",
+        f"<ite><lt>{TIME}{floats(100)}</lt>{floats(0.1, 0.2)}</ite>",
+        f"<periodic-test>{floats(1e-3, 0.1, 1000, 500)}{TIME}</periodic-test>",
+        f"<periodic-test>{floats(1e-3, 5e-4, 1000, 500)}{TIME}</periodic-test>",
+        f"<periodic-test>{floats(1e-3, 1e-3, 1000, 760)}{TIME}</periodic-test>",
+    ],
+)
+def test_histograms_conditions_and_repairs_agree_with_scram(expression, model):
+    path = model(gate("top", events("a")), basic("a", expression))
+    assert casingmc.tree(path).summary["probability"] == pytest.approx(by_scram(path)[1], rel=1e-5)

@@ -114,7 +114,7 @@ def course(
     Over each step, each mode's intensity is integrated exactly and its leverage is averaged.
     What comes before `until` is taken from the course that this one is `like`.
     """
-    count, piece = len(grid.times), max(_MOST_VALUES_AT_ONCE // len(timelines), 64)
+    count, piece = len(grid.times), max(_MOST_VALUES_AT_ONCE // len(timelines), 1024)
     frequency, added = np.empty(count), np.zeros(count)
     shared = 0 if like is None else max(int(np.searchsorted(grid.times, until - 24)) - 1, 0)
     for first in range(shared, count - 1, piece):

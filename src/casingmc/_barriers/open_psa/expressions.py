@@ -5,6 +5,7 @@ import operator
 import statistics
 from collections.abc import Callable
 from functools import reduce
+from itertools import pairwise
 
 from casingmc._core.errors import InputError
 
@@ -37,6 +38,39 @@ def _periodic_test(rate: float, interval: float, first: float, time: float) -> f
     return _exponential(rate, time if time <= first else (time - first) % interval or interval)
 
 
+def _test_and_repair(
+    rate: float, repair_rate: float, interval: float, first: float, time: float
+) -> float:
+    """A test starts the repair of what has failed, which may then fail again."""
+    _not_negative(repair_rate, interval, first)
+    if time <= first:
+        return _exponential(rate, time)
+
+    def back_in_service(span: float) -> float:
+        gap = abs(repair_rate - rate)
+        spread = _exponential(gap, span) / gap if gap else span
+        return repair_rate * math.exp(-min(rate, repair_rate) * span) * spread
+
+    def carried(span: float) -> float:
+        """How much of the probability at a test is still there this much later."""
+        return math.exp(-rate * span) - back_in_service(span)
+
+    tests, since = divmod(time - first, interval)
+    kept, added = carried(interval), _exponential(rate, interval)
+    steady = added / (1 - kept) if added else 0.0
+    at_test = steady + (_exponential(rate, first) - steady) * kept ** int(tests)
+    return _exponential(rate, since) + at_test * carried(since)
+
+
+def _histogram_mean(*given: float) -> float:
+    """Given as the lowest bound, and then each bin's upper bound and weight."""
+    bounds, weights = (given[0], *given[1::2]), given[2::2]
+    if min(weights) < 0 or sorted(bounds) != list(bounds):
+        raise InputError("a histogram's bounds must rise, and its weights must not be negative")
+    middles = [(low + high) / 2 for low, high in pairwise(bounds)]
+    return statistics.fmean(middles, weights)
+
+
 def _lognormal_mean(*given: float) -> float:
     """Given as mean, error factor and level, or as the logarithm's mean and deviation."""
     return given[0] if len(given) == 3 else math.exp(given[0] + given[1] ** 2 / 2)
@@ -54,7 +88,20 @@ OPERATIONS: dict[str, tuple[Callable[..., float], range | tuple[int, ...]]] = {
     "exponential": (_exponential, (2,)),
     "weibull": (_weibull, (4,)),
     "glm": (_repairable, (4,)),
-    "periodic-test": (_periodic_test, (4,)),
+    "periodic-test": (
+        lambda *values: (_periodic_test if len(values) == 4 else _test_and_repair)(*values),
+        (4, 5),
+    ),
+    "ite": (lambda condition, then, otherwise: then if condition else otherwise, (3,)),
+    "not": (operator.not_, (1,)),
+    "and": (lambda *values: all(values), _MANY),
+    "or": (lambda *values: any(values), _MANY),
+    "eq": (operator.eq, (2,)),
+    "df": (operator.ne, (2,)),
+    "lt": (operator.lt, (2,)),
+    "gt": (operator.gt, (2,)),
+    "leq": (operator.le, (2,)),
+    "geq": (operator.ge, (2,)),
     "pi": (lambda: math.pi, (0,)),
     "neg": (operator.neg, (1,)),
     "abs": (abs, (1,)),
@@ -69,6 +116,7 @@ OPERATIONS: dict[str, tuple[Callable[..., float], range | tuple[int, ...]]] = {
     "mod": (math.fmod, (2,)),
     **{name: (getattr(math, name), (1,)) for name in _FUNCTIONS + _TRIGONOMETRY},
     # An uncertain value counts at its mean.
+    "histogram": (_histogram_mean, range(3, 10**6, 2)),
     "uniform-deviate": (lambda low, high: (low + high) / 2, (2,)),
     "normal-deviate": (lambda mean, _: mean, (2,)),
     "lognormal-deviate": (_lognormal_mean, (2, 3)),

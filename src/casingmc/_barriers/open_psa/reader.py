@@ -252,13 +252,18 @@ class _Reader:
             except ValueError:
                 pass
             raise InputError(f"found {text!r:.40}; give a number, with a decimal point")
-        if tag not in OPERATIONS or len(_parts(element)) not in OPERATIONS[tag][1]:
-            raise InputError(f"<{tag}> with {len(_parts(element))} arguments is not supported")
-        if tag.endswith("-deviate"):
+        parts = [
+            inner
+            for part in _parts(element)
+            for inner in (_parts(part) if (tag, tag_of(part)) == ("histogram", "bin") else [part])
+        ]
+        if tag not in OPERATIONS or len(parts) not in OPERATIONS[tag][1]:
+            raise InputError(f"<{tag}> with {len(parts)} arguments is not supported")
+        if tag.endswith(("-deviate", "histogram")):
             self._warn(
                 "Uncertain values count at their means; their spread is not carried through."
             )
-        arguments = [self._number(part, scope) for part in _parts(element)]
+        arguments = [self._number(part, scope) for part in parts]
         try:
             return float(OPERATIONS[tag][0](*arguments))
         except (ArithmeticError, ValueError) as error:
