@@ -34,8 +34,8 @@ def sums(cases, threads=1, checkpoint=None, progress=None):
     found = {}
     with open_executor(threads) as executor:
         sizes = [batch.size_of(TOY, case) for case in cases]
-        for finished in Engine(TOY, sizes, executor, checkpoint, progress).results(cases):
-            found |= finished
+        for bundle in Engine(TOY, sizes, executor, checkpoint, progress).results(cases):
+            found |= bundle.results()
     assert all(list(result["name"]) == ["µ", "long name"] for result in found.values())
     return [found[number].summary for number in range(len(cases))]
 
@@ -85,7 +85,7 @@ def test_cases_are_taken_only_as_they_are_needed():
         first = list(
             islice(Engine(TOY, [batch.Size(CHUNK, 10)] * 1000, executor).results(cases), 2)
         )
-    assert [list(finished) for finished in first] == [[0], list(range(1, 11))]
+    assert [bundle.points for bundle in first] == [[0], [1]]
     assert len(list(cases)) == 989
 
 

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from casingmc import InputError
 from casingmc._inputs.document import Document, parse_document
-from casingmc._results.result import Variable
+from casingmc._results.result import Result, Variable
+from casingmc._studies.bundle import bundled
 from casingmc._studies.sweep_design import design_of
 from casingmc._studies.sweep_stack import Stack
 
@@ -96,10 +97,14 @@ def curve(axis, values):
     }
 
 
+def bundle(number, variables):
+    return bundled([(number, Result("toy", {}, variables))])
+
+
 def stacked(points, order):
     stack = Stack(len(points))
     for number in order:
-        stack.add(number, dict(points[number]))
+        stack.add(*bundle(number, points[number]))
     axes, variables = stack.finish()
     return {name: variable.values for name, variable in (axes | variables).items()}
 
@@ -126,4 +131,4 @@ def test_axes_with_little_in_common_are_not_spread_over_their_union():
 
 def test_a_result_too_large_for_memory_is_refused():
     with pytest.raises(InputError, match=r"8,000\.0 GB"):
-        Stack(10**7).add(0, curve(np.arange(10**5), np.zeros(10**5)))
+        Stack(10**7).add(*bundle(0, curve(np.arange(10**5), np.zeros(10**5))))

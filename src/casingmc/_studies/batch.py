@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from casingmc._inputs.document import Document
 from casingmc._results.analysis import Analysis, Job, Tally
 from casingmc._studies.analyses import analysis_of
-from casingmc._studies.checkpoint import Finished, Partial
+from casingmc._studies.bundle import Bundle, bundled
+from casingmc._studies.checkpoint import Partial
 from casingmc._studies.executor import ranges
 from casingmc._studies.precision import FIRST_LOOK, next_look, relative_width, with_shortfall
 
@@ -46,22 +47,22 @@ class Running:
         """How many chunks lie between here and the goal."""
         return math.ceil((self.goal - self.added) / self.job.chunk)
 
-    def add(self, analysis: Analysis, more: list[Tally], end: int) -> Finished:
+    def add(self, analysis: Analysis, more: list[Tally], end: int) -> list[Bundle]:
         """Add the tallies up to history `end`. Gives the results, if that ends the job."""
         for tally in more:
             self.tally = _sum(self.tally, tally)
         self.added = end
         if end < self.goal:
-            return {}
+            return []
         results = self.job.finish(self.tally, end)
         if self.precision is not None and analysis.estimate is not None:
             width = relative_width(*analysis.estimate(results[0].summary))
             if width > self.precision and end < self.job.samples:
                 self.goal = min(self.job.samples, next_look(end, width, self.precision))
-                return {}
+                return []
             if width > self.precision:
                 results = [with_shortfall(results[0], end, width, self.precision)]
-        return dict(zip(self.points, results, strict=True))
+        return bundled(zip(self.points, results, strict=True))
 
 
 @dataclass(frozen=True)
@@ -73,13 +74,13 @@ class Batch:
     begun: dict[tuple[int, ...], Partial]
 
 
-def start_batch(batch: Batch, chunks: int) -> tuple[Finished, list[Running]]:
+def start_batch(batch: Batch, chunks: int) -> tuple[list[Bundle], list[Running]]:
     """Plan the batch, and end those of its jobs that fit within this many chunks in all."""
     numbers, documents = list(batch.documents), list(batch.documents.values())
     analysis = analysis_of(documents[0])
     cases = [analysis.validate(document) for document in documents]
     precision = cases[0].run.precision if hasattr(cases[0], "run") else None
-    finished: Finished = {}
+    finished: list[Bundle] = []
     unfinished = []
     for job in analysis.plan(cases):
         points = tuple(numbers[place] for place in job.points)
@@ -88,11 +89,11 @@ def start_batch(batch: Batch, chunks: int) -> tuple[Finished, list[Running]]:
         goal = job.samples if precision is None else min(job.samples, FIRST_LOOK)
         added, goal, tally = batch.begun.get(points, Partial(0, goal, {}))
         running = Running(job, points, precision, goal, added, tally)
-        results: Finished = {}
+        results: list[Bundle] = []
         while not results and (needed := running.chunks_left) <= chunks:
             chunks -= needed
             results = running.add(analysis, tallies(job, running.added, running.goal), running.goal)
-        finished |= results
+        finished += results
         if not results:
             unfinished.append(running)
     return finished, unfinished

@@ -98,8 +98,8 @@ def _results_of(
     results: dict[int, Result] = {}
     with open_executor(threads) as executor:
         engine = Engine(opened[0].analysis, [one.size for one in opened], executor, None, progress)
-        for finished in engine.results(one.document for one in opened):
-            results |= finished
+        for bundle in engine.results(one.document for one in opened):
+            results |= bundle.results()
     return [replace(results[number], case=one.text) for number, one in enumerate(opened)]
 
 

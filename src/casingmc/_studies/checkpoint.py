@@ -1,7 +1,8 @@
 """Work in progress, kept in a folder beside the output until the output is complete.
 
-`finished` names the case and the build, and then grows by one frame per job. `running` holds the
-tallies of the jobs under way, and is replaced whole. The output's lock guards both.
+`finished` names the case and the build, and then grows by one frame per bundle of results.
+`running` holds the tallies of the jobs under way, and is replaced whole. The output's lock
+guards both.
 """
 
 import hashlib
@@ -15,14 +16,12 @@ from typing import Any, BinaryIO, NamedTuple
 from casingmc._core.errors import InputError
 from casingmc._core.types import Array
 from casingmc._results.analysis import Tally
-from casingmc._results.result import Result, Variable
+from casingmc._results.result import Variable
 from casingmc._studies.build import build_name
+from casingmc._studies.bundle import Bundle
 from casingmc._studies.frames import read_frames, write_frame
 
 SECONDS_BETWEEN_SAVES = 1.0
-
-# The results of one job, by case number.
-Finished = dict[int, Result]
 
 
 class Partial(NamedTuple):
@@ -44,7 +43,7 @@ class Checkpoint:
         self._new_state = self.folder / "running.new"
         digest = hashlib.sha256(identity.encode()).hexdigest()
         self._header = {"build": build_name(), "case": digest}
-        self._unsaved: list[Finished] = []
+        self._unsaved: list[Bundle] = []
         self._saved_at = time.monotonic()
         if not self._is_usable(resume, force):
             self.remove()
@@ -59,7 +58,7 @@ class Checkpoint:
         """Whether it is time to save."""
         return time.monotonic() - self._saved_at >= SECONDS_BETWEEN_SAVES
 
-    def finished(self) -> Iterator[Finished]:
+    def finished(self) -> Iterator[Bundle]:
         """The results that were saved. What follows a torn frame is cut off and done again."""
         if not self.exists:
             return
@@ -67,7 +66,7 @@ class Checkpoint:
             frames = read_frames(log)
             next(frames)
             for content, arrays in frames:
-                yield _results_from(content, iter(arrays))
+                yield _bundle_from(content, arrays)
             log.truncate()
 
     def running(self) -> dict[tuple[int, ...], Partial]:
@@ -83,9 +82,9 @@ class Checkpoint:
                 for (points, added, goal, keys), arrays in frames
             }
 
-    def add(self, finished: Finished) -> None:
-        """Note a job's results, for the next save."""
-        self._unsaved.append(finished)
+    def add(self, bundles: list[Bundle]) -> None:
+        """Note results, for the next save."""
+        self._unsaved += bundles
 
     def save(self, running: dict[tuple[int, ...], Partial]) -> None:
         """Put the results noted so far, and these tallies, safely on the disk."""
@@ -118,7 +117,7 @@ class Checkpoint:
             self._new_state.replace(self._log)
         with self._log.open("ab") as log:
             while self._unsaved:
-                _write_results(log, self._unsaved.pop(0))
+                _write_bundle(log, self._unsaved.pop(0))
             _sync(log)
 
     def _is_usable(self, resume: bool, force: bool) -> bool:
@@ -159,26 +158,17 @@ def _sync(file: BinaryIO) -> None:
     os.fsync(file.fileno())
 
 
-def _write_results(log: BinaryIO, finished: Finished) -> None:
-    """The points of a job mostly label their variables alike, so labels are written once."""
-    labels: dict[tuple[Any, ...], int] = {}
-    entries, arrays = [], []
-    for point, result in finished.items():
-        own = tuple((name, v.dims, v.units, v.description) for name, v in result.variables.items())
-        entries.append(
-            [point, result.analysis, result.summary, labels.setdefault(own, len(labels))]
-        )
-        arrays += [variable.values for variable in result.variables.values()]
-    write_frame(log, [list(labels), entries], arrays)
+def _write_bundle(log: BinaryIO, bundle: Bundle) -> None:
+    variables = bundle.axes | bundle.stacked
+    labels = [(name, v.dims, v.units, v.description) for name, v in variables.items()]
+    content = [bundle.analysis, bundle.points, bundle.summaries, labels]
+    write_frame(log, content, [variable.values for variable in variables.values()])
 
 
-def _results_from(content: Any, arrays: Iterator[Array]) -> Finished:
-    labels, entries = content
-    finished = {}
-    for point, analysis, summary, own in entries:
-        variables = {
-            name: Variable(tuple(dims), next(arrays), units, description)
-            for name, dims, units, description in labels[own]
-        }
-        finished[point] = Result(analysis, summary, variables)
-    return finished
+def _bundle_from(content: Any, arrays: list[Array]) -> Bundle:
+    analysis, points, summaries, labels = content
+    bundle = Bundle(analysis, points, summaries, {}, {})
+    for (name, dims, units, description), values in zip(labels, arrays, strict=True):
+        home = bundle.axes if dims == [name] else bundle.stacked
+        home[name] = Variable(tuple(dims), values, units, description)
+    return bundle

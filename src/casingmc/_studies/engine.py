@@ -9,7 +9,8 @@ from casingmc._core.types import Progress
 from casingmc._inputs.document import Document
 from casingmc._results.analysis import Analysis
 from casingmc._studies.batch import Batch, Running, Size, start_batch, tallies
-from casingmc._studies.checkpoint import Checkpoint, Finished, Partial
+from casingmc._studies.bundle import Bundle
+from casingmc._studies.checkpoint import Checkpoint, Partial
 from casingmc._studies.executor import Executor, Pending
 
 # With more cases than this there are batches for all, so a worker ends short jobs by itself.
@@ -30,31 +31,31 @@ class Engine:
     ) -> None:
         self._analysis, self._sizes, self._executor = analysis, sizes, executor
         self._checkpoint, self._progress = checkpoint, progress
-        self._under_way: deque[Callable[[], Finished]] = deque()
+        self._under_way: deque[Callable[[], list[Bundle]]] = deque()
         self._submitted: dict[Running, int] = {}  # the history that each job is handed out up to
         self._restored: set[int] = set()
         self._begun = {} if checkpoint is None else checkpoint.running()
         self._work, self._work_ended = sum(size.work for size in sizes), 0
         self._is_warm = False
 
-    def results(self, documents: Iterable[Document]) -> Iterator[Finished]:
+    def results(self, documents: Iterable[Document]) -> Iterator[Bundle]:
         """The results as they end, by case number. The documents match the sizes."""
         if self._checkpoint is not None:
-            for finished in self._checkpoint.finished():
-                self._restored.update(finished)
-                yield finished
-            self._begun = {k: v for k, v in self._begun.items() if k[0] not in self._restored}
+            for bundle in self._checkpoint.finished():
+                self._restored.update(bundle.points)
+                yield bundle
+            self._begun = {k: v for k, v in self._begun.items() if not self._restored.issuperset(k)}
         self._work_ended = self._work_of(self._restored)
         self._report()
         batches = self._batches(documents)
         while self._fill_window(batches):
-            finished = self._under_way.popleft()()
-            self._work_ended += self._work_of(finished)
+            # A job that a kill left half saved is run again, for its other bundles.
+            finished = [b for b in self._under_way.popleft()() if b.points[0] not in self._restored]
+            self._work_ended += self._work_of(_points_of(finished))
             if self._checkpoint is not None:
                 self._save(self._checkpoint, finished)
             self._report()
-            if finished:
-                yield finished
+            yield from finished
 
     def _batches(self, documents: Iterable[Document]) -> Iterator[Batch]:
         """Resuming finds the same batches, and so the same jobs."""
@@ -88,11 +89,11 @@ class Engine:
         chunks = _CHUNKS_IN_SHORT_JOBS if len(self._sizes) > _MANY_CASES else 1
         self._under_way.append(partial(self._collect_batch, submit(start_batch, batch, chunks)))
 
-    def _collect_batch(self, pending: Pending) -> Finished:
-        finished: Finished
+    def _collect_batch(self, pending: Pending) -> list[Bundle]:
+        finished: list[Bundle]
         finished, unfinished = pending()
         self._submitted |= {running: running.added for running in unfinished}
-        taken_up = {*finished, *(running.points[0] for running in unfinished)}
+        taken_up = {*_points_of(finished), *(running.points[0] for running in unfinished)}
         self._begun = {k: v for k, v in self._begun.items() if k[0] not in taken_up}
         self._is_warm = True
         return finished
@@ -104,14 +105,13 @@ class Engine:
         self._under_way.append(partial(self._collect_chunks, running, end, pending))
         self._submitted[running] = end
 
-    def _collect_chunks(self, running: Running, end: int, pending: Pending) -> Finished:
+    def _collect_chunks(self, running: Running, end: int, pending: Pending) -> list[Bundle]:
         if finished := running.add(self._analysis, pending(), end):
             del self._submitted[running]
         return finished
 
-    def _save(self, checkpoint: Checkpoint, finished: Finished) -> None:
-        if finished:
-            checkpoint.add(finished)
+    def _save(self, checkpoint: Checkpoint, finished: list[Bundle]) -> None:
+        checkpoint.add(finished)
         if checkpoint.is_due:
             begun = {
                 r.points: Partial(r.added, r.goal, r.tally) for r in self._submitted if r.added
@@ -126,3 +126,7 @@ class Engine:
             begun = sum(saved.added * len(points) for points, saved in self._begun.items())
             running = sum(running.added * len(running.points) for running in self._submitted)
             self._progress(self._work_ended + begun + running, self._work)
+
+
+def _points_of(bundles: list[Bundle]) -> list[int]:
+    return [point for bundle in bundles for point in bundle.points]

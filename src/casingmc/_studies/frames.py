@@ -22,9 +22,15 @@ def write_frame(file: BinaryIO, content: Any, arrays: Sequence[Array] = ()) -> N
     plain = [array.astype(str) if array.dtype == object else array for array in arrays]
     layouts = [(array.dtype.str, array.shape) for array in plain]
     text = json.dumps([content, layouts]).encode()
-    body = b"".join([text, *(array.tobytes() for array in plain)])
-    file.write(_PREFIX.pack(len(body), zlib.crc32(body), len(text)))
-    file.write(body)
+    body: list[Any] = [
+        text,
+        *(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data for array in plain),
+    ]
+    checksum = 0
+    for piece in body:
+        checksum = zlib.crc32(piece, checksum)
+    file.write(_PREFIX.pack(sum(map(len, body)), checksum, len(text)))
+    file.writelines(body)
 
 
 def read_frames(file: BinaryIO) -> Iterator[tuple[Any, list[Array]]]:

@@ -62,6 +62,6 @@ def run(
         if completed := destination.take_up(analysis_name(document), opened.text):
             return completed
         engine = Engine(opened.analysis, [opened.size], executor, destination.checkpoint, progress)
-        [finished] = engine.results([opened.document])
-        result = replace(with_warnings(finished[0], warnings), case=opened.text)
+        [bundle] = engine.results([opened.document])
+        result = replace(with_warnings(bundle.results()[0], warnings), case=opened.text)
         return destination.write(result, records.blocks(result) if records else ())

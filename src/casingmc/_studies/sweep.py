@@ -66,9 +66,8 @@ def sweep(
             return completed
         engine = Engine(cases.analysis, cases.sizes, executor, destination.checkpoint, progress)
         gathering = Gathering(chosen, analysis_name(document))
-        for finished in engine.results(cases):
-            for point, result in finished.items():
-                gathering.add(point, result)
+        for bundle in engine.results(cases):
+            gathering.add(bundle)
         return destination.write(gathering.result(cases.text, cases.warnings))
 
 

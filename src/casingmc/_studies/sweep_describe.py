@@ -8,7 +8,7 @@ from casingmc._results.blocks import Block, number, span
 from casingmc._results.result import Result
 from casingmc._studies.sweep_figures import FIGURES, Figure
 
-_MOST_ROWS = 40
+_MOST_ROWS = 120
 _DESIGNS = {
     "grid": "on a grid",
     "latin-hypercube": "of a Latin hypercube",

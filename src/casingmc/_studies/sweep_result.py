@@ -10,10 +10,11 @@ import numpy as np
 
 from casingmc._inputs.document import parse_value
 from casingmc._results.result import Result, Variable
+from casingmc._studies.bundle import Bundle, Variables
 from casingmc._studies.sweep_describe import spelled
 from casingmc._studies.sweep_design import Design
 from casingmc._studies.sweep_figures import FIGURES, figure_variables
-from casingmc._studies.sweep_stack import Stack, Variables
+from casingmc._studies.sweep_stack import Stack
 from casingmc._studies.sweep_values import in_one_unit
 
 _MOST_KINDS_OF_WARNING = 20
@@ -28,10 +29,10 @@ class Gathering:
         self._stack = Stack(design.size)
         self._summaries: dict[int, dict[str, Any]] = {}
 
-    def add(self, point: int, result: Result) -> None:
-        """Take in one point's result."""
-        self._stack.add(point, result.variables)
-        self._summaries[point] = result.summary
+    def add(self, bundle: Bundle) -> None:
+        """Take in some points' results."""
+        self._stack.add(bundle)
+        self._summaries.update(zip(bundle.points, bundle.summaries, strict=True))
 
     def result(self, case: str, warnings: list[str]) -> Result:
         """The sweep's result, once every point is in."""

@@ -1,5 +1,6 @@
 """Stacks the variables of a sweep's points along a leading dimension."""
 
+import math
 import os
 from collections import Counter
 from collections.abc import Hashable, Iterable
@@ -11,8 +12,8 @@ import numpy as np
 from casingmc._core.errors import InputError
 from casingmc._core.types import Array
 from casingmc._results.result import Variable
+from casingmc._studies.bundle import Bundle, Variables, is_text
 
-Variables = dict[str, Variable]
 _MOST_UNION_GROWTH = 10
 
 
@@ -20,76 +21,48 @@ class Stack:
     """Points may arrive in any order. Those laid out like the first go straight to their place."""
 
     def __init__(self, points: int) -> None:
-        self._points = points
-        self._first: Variables = {}
+        self._count = points
         self._layout: Hashable = None
-        self._arrays: dict[str, Array] = {}
-        self._others: dict[int, Variables] = {}
+        self._axes: Variables = {}
+        self._stacked: Variables = {}
+        self._placed: list[int] = []
+        self._others: list[Bundle] = []
 
-    def add(self, point: int, variables: Variables) -> None:
-        """Take in one point."""
-        layout = _layout_of(variables)
+    def add(self, bundle: Bundle) -> None:
+        """Take in some points."""
         if self._layout is None:
-            self._allocate(variables)
-            self._first, self._layout = variables, layout
-        if layout != self._layout:
-            self._others[point] = variables
+            self._allocate(bundle)
+        if bundle.layout != self._layout:
+            self._others.append(replace(bundle, stacked=dict(bundle.stacked)))
             return
-        for name, array in self._arrays.items():
-            array[point] = variables[name].values
+        self._placed += bundle.points
+        for name, variable in self._stacked.items():
+            variable.values[bundle.points] = bundle.stacked[name].values
 
     def finish(self) -> tuple[Variables, Variables]:
         """The axes, and the other variables with the points as their first, unnamed dimension."""
-        if self._others:
-            points = [self._point(point) for point in range(self._points)]
-            self._arrays.clear()  # so that each is freed as soon as it is copied
-            return _on_common_axes(points)
-        axes = {name: v for name, v in self._first.items() if _is_axis(name, v)}
-        stacked = {
-            name: replace(self._first[name], values=_narrowed(array))
-            for name, array in self._arrays.items()
-        }
-        return axes, stacked
+        stacked, self._stacked = self._stacked, {}
+        if not self._others:
+            return self._axes, {
+                n: replace(v, values=_narrowed(v.values)) for n, v in stacked.items()
+            }
+        for name, variable in stacked.items():
+            stacked[name] = replace(variable, values=variable.values[self._placed])
+        bundles = [Bundle("", self._placed, [], self._axes, stacked), *self._others]
+        return _on_common_axes(sorted(bundles, key=lambda one: min(one.points)), self._count)
 
-    def _allocate(self, variables: Variables) -> None:
-        data = {name: v.values for name, v in variables.items() if not _is_axis(name, v)}
-        _check_memory(self._points * sum(values.nbytes for values in data.values()))
-        for name, values in data.items():
-            self._arrays[name] = np.empty((self._points, *values.shape), _storage_type(values))
-
-    def _point(self, point: int) -> Variables:
-        if point in self._others:
-            return self._others.pop(point)
-        return {
-            name: replace(v, values=self._arrays[name][point, ...]) if name in self._arrays else v
-            for name, v in self._first.items()
-        }
-
-
-def _is_axis(name: str, variable: Variable) -> bool:
-    return variable.dims == (name,)
-
-
-def _is_text(values: Array) -> bool:
-    return values.dtype.kind in "UOT"
-
-
-def _storage_type(values: Array) -> Any:
-    """Text is held as objects, since a later point's may be longer."""
-    return object if _is_text(values) else values.dtype
+    def _allocate(self, bundle: Bundle) -> None:
+        self._layout, self._axes = bundle.layout, bundle.axes
+        _check_memory(self._count * sum(v.values[:1].nbytes for v in bundle.stacked.values()))
+        for name, variable in bundle.stacked.items():
+            # Text is held as objects, since a later point's may be longer.
+            kind = object if is_text(variable.values) else variable.values.dtype
+            empty = np.empty((self._count, *variable.values.shape[1:]), kind)
+            self._stacked[name] = replace(variable, values=empty)
 
 
 def _narrowed(array: Array) -> Array:
     return array.astype(str) if array.dtype == object else array
-
-
-def _layout_of(variables: Variables) -> Hashable:
-    return tuple(
-        (name, v.units, tuple(v.values.tolist()) if _is_text(v.values) else v.values.tobytes())
-        if v.dims == (name,)
-        else (name, v.dims, v.values.shape, _storage_type(v.values))
-        for name, v in variables.items()
-    )
 
 
 def _check_memory(size: int) -> None:
@@ -103,34 +76,42 @@ def _check_memory(size: int) -> None:
         )
 
 
-def _on_common_axes(points: list[Variables]) -> tuple[Variables, Variables]:
+def _on_common_axes(bundles: list[Bundle], count: int) -> tuple[Variables, Variables]:
     """Lay points whose axes differ on the union of those axes."""
-    labelled: Variables = {}
-    for variables in points:
-        for name, variable in variables.items():
-            labelled.setdefault(name, variable)
-    axes: Variables = {}
-    places: dict[str, list[Array | None]] = {}
-    renamed: dict[str, str] = {}
-    for name in [name for name, variable in labelled.items() if _is_axis(name, variable)]:
-        own = [variables[name].values if name in variables else None for variables in points]
-        union, places[name] = _union(own)
-        longest = max(len(values) for values in own if values is not None)
-        if len(union) <= _MOST_UNION_GROWTH * longest:
-            axes[name] = replace(labelled.pop(name), values=union)
-            continue
-        # The points have too little in common: each keeps its own values, along a count.
-        count = renamed[name] = f"{name}_number"
-        axes[count] = Variable((count,), np.arange(1, longest + 1), "1", f"Place along {name}")
-        places[name] = [None if values is None else np.arange(len(values)) for values in own]
-    dims = {name: tuple(renamed.get(dim, dim) for dim in v.dims) for name, v in labelled.items()}
-    shapes = {name: [len(axes[dim].values) for dim in dims[name]] for name in labelled}
-    _check_memory(8 * len(points) * sum(int(np.prod(shape)) for shape in shapes.values()))
-    stacked = {
-        name: replace(v, dims=dims[name], values=_filled(name, shapes[name], points, places))
-        for name, v in labelled.items()
+    axes: dict[str, Variable] = {}  # by the name that the points give it
+    places: dict[str, list[Any]] = {}
+    for name in dict.fromkeys(name for bundle in bundles for name in bundle.axes):
+        axes[name], places[name] = _common_axis(name, bundles)
+    names = dict.fromkeys(name for bundle in bundles for name in bundle.stacked)
+    dims = {
+        name: next(b.stacked[name].dims for b in bundles if name in b.stacked) for name in names
     }
-    return axes, stacked
+    shapes = {name: (count, *(len(axes[dim].values) for dim in dims[name])) for name in names}
+    _check_memory(8 * sum(map(math.prod, shapes.values())))
+    stacked = {
+        name: replace(
+            _filled(name, shapes[name], bundles, places),
+            dims=tuple(axes[dim].dims[0] for dim in dims[name]),
+        )
+        for name in names
+    }
+    return {axis.dims[0]: axis for axis in axes.values()}, stacked
+
+
+def _common_axis(name: str, bundles: list[Bundle]) -> tuple[Variable, list[Array | None]]:
+    """The axis for all, and the places on it of each bundle's values."""
+    having = [bundle for bundle in bundles if name in bundle.axes]
+    own = [bundle.axes[name].values if name in bundle.axes else None for bundle in bundles]
+    union, places = _union(own)
+    longest = max(len(bundle.axes[name].values) for bundle in having)
+    if len(union) <= _MOST_UNION_GROWTH * longest:
+        return replace(having[0].axes[name], values=union), places
+    # The points have too little in common: each keeps its own values, along a count.
+    for bundle in having:
+        axis = bundle.axes[name]
+        bundle.stacked[name] = replace(axis, values=np.tile(axis.values, (len(bundle.points), 1)))
+    counted = Variable((f"{name}_number",), np.arange(1, longest + 1), "1", f"Place along {name}")
+    return counted, [None if values is None else np.arange(len(values)) for values in own]
 
 
 def _union(axes: list[Array | None]) -> tuple[Array, list[Array | None]]:
@@ -141,10 +122,10 @@ def _union(axes: list[Array | None]) -> tuple[Array, list[Array | None]]:
     for own, own_keys in keys.items():
         values |= {key: v for key, v in zip(own_keys, own, strict=True) if key not in values}
     example = next(axis for axis in axes if axis is not None)
-    order = list(values) if _is_text(example) else sorted(values)
+    order = list(values) if is_text(example) else sorted(values)
     place_of = {key: place for place, key in enumerate(order)}
     places = {own: np.array([place_of[key] for key in keys[own]], int) for own in keys}
-    union = np.array([values[key] for key in order], str if _is_text(example) else None)
+    union = np.array([values[key] for key in order], str if is_text(example) else None)
     return union, [None if own is None else places[own] for own in spelled]
 
 
@@ -160,20 +141,21 @@ def _keys(values: Iterable[Any]) -> list[tuple[Any, int]]:
 
 
 def _filled(
-    name: str, shape: list[int], points: list[Variables], places: dict[str, list[Any]]
-) -> Array:
+    name: str, shape: tuple[int, ...], bundles: list[Bundle], places: dict[str, list[Any]]
+) -> Variable:
     """One variable of every point, with NaN or empty text where a point has no value."""
+    # Taken out of the bundles, so that the memory of each variable is freed in turn.
     having = {
-        point: variables.pop(name) for point, variables in enumerate(points) if name in variables
+        n: bundle.stacked.pop(name) for n, bundle in enumerate(bundles) if name in bundle.stacked
     }
     arrays = [variable.values for variable in having.values()]
-    whole = (len(points), *shape)
-    if _is_text(arrays[0]):
-        filled = np.full(whole, "", object)
-    elif sum(array.size for array in arrays) < np.prod(whole):
-        filled = np.full(whole, np.nan)
+    if is_text(arrays[0]):
+        filled = np.full(shape, "", object)
+    elif sum(array.size for array in arrays) < math.prod(shape):
+        filled = np.full(shape, np.nan)
     else:
-        filled = np.empty(whole, np.result_type(*{array.dtype for array in arrays}))
-    for point, variable in having.items():
-        filled[point, ...][np.ix_(*(places[dim][point] for dim in variable.dims))] = variable.values
-    return _narrowed(filled)
+        filled = np.empty(shape, np.result_type(*{array.dtype for array in arrays}))
+    for number, variable in having.items():
+        along = (places[dim][number] for dim in variable.dims)
+        filled[np.ix_(bundles[number].points, *along)] = variable.values
+    return replace(variable, values=_narrowed(filled))
