@@ -60,6 +60,7 @@ class Document:
 def read_document(source: FilePath) -> Document:
     """Read a case file, or the shipped case of that name."""
     path = Path(source)
+    folder = path.parent  # for a shipped case, the current one
     if not os.path.isfile(path):  # noqa: PTH113 (never raises)
         shipped = examples()
         if str(source) in shipped:
@@ -73,7 +74,7 @@ def read_document(source: FilePath) -> Document:
     if doubt and not re.sub("#.*", "", text).isascii():  # garbled comments do no harm
         raise InputError(doubt)
     unfenced = re.sub(r"\A\s*```\w*$|^```\s*\Z", "", text, flags=re.MULTILINE)
-    return parse_document(unfenced, str(source), path.parent)
+    return parse_document(unfenced, str(source), folder)
 
 
 def parse_document(text: str, origin: str, folder: Path = Path()) -> Document:

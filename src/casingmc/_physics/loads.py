@@ -23,7 +23,7 @@ def two_columns(gravity: Real, upper: Real, lower: Real, interface: Real, depth:
 
 
 def shut_in(gravity: Real, source: Real, source_depth: Real, density: Real, depth: Real) -> Real:
-    """Pressure in a closed column held at `source` at its foot: p - g ρ (z_source - z), at least 0."""
+    """Pressure in a closed column with `source` at its foot: p - g ρ (z_source - z), or 0."""
     return np.maximum(source - gravity * (source_depth - depth) * density, 0.0)
 
 
