@@ -17,7 +17,7 @@ from casingmc._lifecycle.moment import (
 from casingmc._sampling.draws import GivenDraws
 from casingmc._studies.cases import open_case
 
-BLOCK = 32  # times 443 rows: the fastest of 8 to 256
+BLOCK = 32  # times 443 rows, so that each array stays in cache
 LENGTH = 2675
 
 
@@ -28,7 +28,7 @@ def numpy_failures(samples: int) -> int:
     clocks = {name: calendar.years(name) for name in clock_names(case)}
     values = margins.values(rng.standard_normal((len(margins.inputs), samples)))
     failures = 0
-    for first in range(0, min(samples, 256), BLOCK):
+    for first in range(0, min(samples, 64), BLOCK):
         draws = GivenDraws(margins.layout.places, margins.inputs, values[:, first : first + BLOCK])
         model, failed = Model(case, margins.layout, draws), np.zeros(BLOCK, bool)
         for month in range(calendar.months):
@@ -58,7 +58,7 @@ def kernel_way(samples: int, **overrides: object) -> Way:
 
 
 if __name__ == "__main__":
-    peer, kernel = race({"NumPy": Way(numpy_failures, 256), "kernel": kernel_way(30_000)}, rounds=3)
+    peer, kernel = race({"NumPy": Way(numpy_failures, 64), "kernel": kernel_way(30_000)}, rounds=3)
     low, high = kernel["ratio_range"]
     print(
         f"blocked NumPy {peer['lifecycles_per_s']:,.0f}/s, kernel "
@@ -66,7 +66,7 @@ if __name__ == "__main__":
     )
     print(f"ratio {kernel['ratio']:.0f} ({low:.0f} to {high:.0f}); the floor is 20")
     ways = {
-        str(joints): kernel_way(40_000, **{"casing.joint_length": f"{LENGTH / (joints - 1.5)} m"})
+        str(joints): kernel_way(20_000, **{"casing.joint_length": f"{LENGTH / (joints - 1.5)} m"})
         for joints in (30, 100, 300)
     }
     for timing in race(ways, rounds=3):

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 import casingmc
+from casingmc._bench.measure import Way, race
 
 # The shipped case in inches, pounds and hours, with one row per section.
 HOURS = 200
@@ -116,6 +117,11 @@ def run_time(case: object, samples: int, threads: int = 1) -> float:
     return best_time(lambda: casingmc.run(case, samples=samples, threads=threads))
 
 
+def failures(samples: int, threads: int) -> int:
+    joint = casingmc.run("wear", samples=samples, threads=threads).summary["string"]["joint"]
+    return round(joint * samples)
+
+
 def main() -> None:
     samples = 50_000_000
     curves = casingmc.run("wear", samples=samples // 10)["failure_probability"]
@@ -132,7 +138,13 @@ def main() -> None:
         print(
             f"{name}: {rate / 1e6:.3g} million; casingmc is {ratio:.1f} times it (target {target})"
         )
-    print(f"Two threads: {one_thread / run_time('wear', samples, 2):.2f} times one (target 1.7)")
+    ways = {
+        str(threads): Way(lambda count, threads=threads: failures(count, threads), samples)
+        for threads in (1, 2)
+    }
+    two = race(ways)[1]
+    low, high = two["ratio_range"]
+    print(f"Two threads: {two['ratio']:.2f} times one ({low:.2f} to {high:.2f}; target 1.7)")
     few, many = (run_time(case_with_sections(count), 300_000) for count in (100, 1000))
     print(f"100 sections: {few:.2f} s; 1,000: {many:.2f} s, {many / few:.1f} times (target 10)")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

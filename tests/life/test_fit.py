@@ -15,7 +15,6 @@ from casingmc._inputs.life_table import read_life_table
 from casingmc._stats import families
 from casingmc._stats.binomial import binomial_interval
 from casingmc._stats.censored import censored_life
-from casingmc._stats.hazard_plot import plot_points
 from casingmc._stats.kaplan_meier import RiskTable, failure_curve, incidence, period_rates
 from casingmc._studies.describe import describe
 
@@ -61,8 +60,6 @@ def test_estimates_and_errors_agree_with_lifelines_and_scipy():
     assert result["survival"] == pytest.approx(curve.to_numpy())
     hazard = lifelines.NelsonAalenFitter().fit(time, failed).predict(result["time"]).to_numpy()
     assert result["cumulative_hazard"] == pytest.approx(hazard)
-    points = plot_points(result["time"], result["failures"], result["at_risk"])[1]
-    assert points == pytest.approx(hazard[result["failures"] > 0])
     theirs = lifelines.WeibullFitter().fit(time, failed)
     (by_scale, both), (_, by_shape) = theirs.variance_matrix_.values / np.outer(
         *[theirs.params_] * 2

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from casingmc._barriers.life import Link
-from casingmc._core.errors import InputError
+from casingmc._core.errors import InputError, naming
 from casingmc._inputs.document import Document
 from casingmc._inputs.schema import validate
 from casingmc._results.analysis import FetchResult
@@ -26,10 +26,8 @@ def inline_curves(document: Document, table: str, fetch: FetchResult) -> Documen
             link = validate(
                 Link, Document(given if isinstance(given, dict) else {"source": given}, where)
             )
-            try:
+            with naming(where):
                 curve = _curve(link, fetch(document, link.source, dict(_dotted(link.set))))
-            except InputError as error:
-                raise InputError(f"{where}: {error}") from None
             changed[name] = {k: v for k, v in entry.items() if k != "lifecycle"} | {"curve": curve}
     return (
         replace(document, tables=document.tables | {table: entries | changed})

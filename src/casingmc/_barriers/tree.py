@@ -9,7 +9,7 @@ import numpy as np
 from casingmc._barriers import cut_sets
 from casingmc._barriers.gates import build
 from casingmc._barriers.open_psa.reader import FaultTrees, read_model
-from casingmc._core.errors import InputError, suggestion
+from casingmc._core.errors import InputError, naming, suggestion
 from casingmc._core.types import FilePath
 from casingmc._core.units import HOUR, TIME
 from casingmc._inputs.schema import Quantity
@@ -24,10 +24,8 @@ def tree(model: FilePath, *, mission: str | None = None, top: str | None = None)
 
     `top` names the gate to solve. By default it is the first that no other gate uses.
     """
-    try:
+    with naming("mission"):
         hours = Quantity(TIME, at_least=0).parse("8760 h" if mission is None else mission) / HOUR
-    except InputError as error:
-        raise InputError(f"mission: {error}") from None
     trees = read_model(Path(model), hours)
     warnings = list(trees.warnings)
     if top is None and len(trees.tops) > 1:
@@ -38,10 +36,8 @@ def tree(model: FilePath, *, mission: str | None = None, top: str | None = None)
         )
     if top is not None and top not in trees.gates:
         raise InputError(f"{model}: no gate is named {top!r}; {suggestion(top, trees.tops)}")
-    try:
+    with naming(model):
         fields, variables = _solve(trees, top or trees.tops[0], warnings)
-    except InputError as error:
-        raise InputError(f"{model}: {error}") from None
     summary = {
         "analysis": "tree",
         "source": Path(model).name,

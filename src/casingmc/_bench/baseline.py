@@ -8,7 +8,7 @@ from casingmc._core.types import Floats
 from casingmc._core.units import INCH, PSI
 
 SHIPPED_WALL = 0.479 * INCH
-# The fastest of 2,048 to 65,536: every array stays in cache.
+# Every array of a block stays in cache.
 BLOCK = 8192
 
 

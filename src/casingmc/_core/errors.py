@@ -1,11 +1,21 @@
 """The one error that stands for a user's mistake."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
     """Bad input. The message names the place, what was found and what is wanted."""
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put a file, key or argument in front of any InputError raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from casingmc._core.errors import InputError
+from casingmc._core.errors import InputError, naming
 from casingmc._core.types import FilePath, Floats
 from casingmc._core.units import DEGREE
 from casingmc._inputs.survey_readings import Readings, asked_depth_size
@@ -40,10 +40,8 @@ def read_survey(file: FilePath, depth_unit: str | None = None) -> SurveyFile:
     read = read_witsml if is_xml(source) else read_survey_table
     readings = _without_repeats(read(source, size))
     path = WellPath(readings.md, readings.inclination, readings.azimuth)
-    try:
+    with naming(readings.origin):
         check_stations(path, readings.place)
-    except InputError as error:
-        raise InputError(f"{readings.origin}: {error}") from None
     path, stated = path.tied_in(), float(readings.tvd[0])
     is_tied_in = bool(
         0 < stated <= path.md[0] + _SAME_TVD and abs(stated - path.first_tvd) > _SAME_TVD

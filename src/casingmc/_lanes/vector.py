@@ -246,6 +246,9 @@ floor = _function(_FLOATS, (_FLOATS,), _llvm("floor"))
 absolute = _function(_FLOATS, (_FLOATS,), _llvm("fabs"))
 negative = _function(_FLOATS, (_FLOATS,), _B.fneg)
 shift_signed = _function(_WORDS, (_WORDS, _WORDS), _B.ashr)
+greater_unsigned = _function(
+    _WORDS, (_WORDS, _WORDS), lambda b, x, y: b.select(b.icmp_unsigned(">", x, y), x, y)
+)
 multiply_high = _function(_WORDS, (_WORDS, _WORDS), _emit_multiply_high)
 
 # Masks. lane_bits(mask) has bit i set where lane i is true; lowest_bit(bits) finds the first.

@@ -1,6 +1,6 @@
 """Checks that a case's tables fit together, before any work starts."""
 
-from casingmc._core.errors import InputError, suggestion
+from casingmc._core.errors import naming, suggestion
 from casingmc._inputs.correlation import check_correlations
 from casingmc._inputs.document import Document
 from casingmc._inputs.pipe import check_bore
@@ -22,7 +22,7 @@ _DEPTH_ROUNDING = 0.01
 def validate_case(document: Document) -> LifecycleCase:
     """The case, or an InputError that names the key at fault."""
     case = validate(LifecycleCase, document)
-    try:
+    with naming(document.origin):
         _check_phases(case)
         _check_pipes(case)
         _check_loads(case)
@@ -37,8 +37,6 @@ def validate_case(document: Document) -> LifecycleCase:
             _check_single_pipe(case)
         if case.correlation:
             check_correlations(case.correlation, drawn_inputs(case, Layout(case)).values())
-    except InputError as error:
-        raise InputError(f"{document.origin}: {error}") from None
     return case
 
 

@@ -256,19 +256,28 @@ def _scan(
     result = registers[schedule.results[2 * check + 1]]
     scale = constant(machine, schedule.check_scales[check])
     for group in range(0, len(listed), WIDTH):
-        source = address_of(listed) + 4 * group
-        lanes = v.load_words(source)
-        _gather_carried(machine, schedule.carried[2 * check + 1], registers, source, 1)
-        before = v.gather(address_of(work.product[window]), lanes)
+        lanes = v.load_words(address_of(listed) + 4 * group)
+        run = int64(listed[group])
+        if v.lane_bits(v.invert(lanes == v.counting(run))):
+            run = -1
+        for register in schedule.carried[2 * check + 1]:
+            if register < 0:
+                break
+            v.store(registers[register, 0], _take(machine.registers[register, 0], lanes, run))
+        before = _take(address_of(work.product[window]), lanes, run)
         after = draw_product(machine, schedule, work, at[0], lanes, window, before)
-        if not schedule.early_exit:
-            v.scatter(address_of(work.product[window + 1]), lanes, after)
+        if not schedule.early_exit:  # then every vector is a run
+            v.store(address_of(work.product[window + 1]) + 4 * run, after)
         for draw in range(len(schedule.monthly)):
             if schedule.check_draws[check, draw]:
                 draw_monthly(machine, schedule, work, at[0], lanes, window, draw)
         run_tape(machine, registers, FIRST_ROUTINE + 2 * check + 1, int64(0), months)
+        standing = _take(address_of(work.month), lanes, run) >= first_month
+        standing = standing & (v.counting(group) < len(listed))
+        if not v.lane_bits(standing & _ever_doubtful(result[0], result[1], months)):
+            continue
         survived = _months_survived(result[0], result[1], months)
-        bits = v.lane_bits((survived < months) & (v.counting(group) < len(listed)))
+        bits = v.lane_bits(standing & (survived < months))
         v.store_words(address_of(work.months[-1]), survived)
         while bits:
             member = v.lowest_bit(bits)
@@ -281,6 +290,21 @@ def _scan(
             failed = _record(work, failed, lane, first_month + month, margin, cause, at[2])
             bits &= bits - 1
     return failed
+
+
+@inlined
+def _take(values: int, lanes: Vector, run: int) -> Vector:
+    """Some lanes' values. `run` is the first of them if they follow one another, or else -1."""
+    return v.gather(values, lanes) if run < 0 else v.load(values + 4 * run)
+
+
+@inlined
+def _ever_doubtful(margins: int, stride: int, months: int) -> Vector:
+    """Whether any margin has its sign set or is NaN: as unsigned words, those are the greatest."""
+    greatest = v.words(0)
+    for month in range(months):
+        greatest = v.greater_unsigned(greatest, v.load_words(margins + month * stride))
+    return (greatest < 0) | v.invert(v.as_floats(greatest) >= 0.0)
 
 
 @inlined

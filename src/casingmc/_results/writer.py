@@ -158,10 +158,12 @@ def _start_records(
 ) -> tuple[dict[str, h5py.Dataset], dict[str, Entry]]:
     names = layout.stored_names(block)
     row_size = sum(variable.values.itemsize for variable in block.values())
+    # No larger than the first block, so that a short run makes a small file.
+    rows = min(_RECORD_CHUNK_BYTES // row_size, len(next(iter(block.values())).values))
     growing = {
         "shape": (0,),
         "maxshape": (None,),
-        "chunks": (max(_RECORD_CHUNK_BYTES // row_size, _LEAST_CHUNK_ROWS),),
+        "chunks": (max(rows, _LEAST_CHUNK_ROWS),),
         "fill_time": "never",
     }
     datasets = {

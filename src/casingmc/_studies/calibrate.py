@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from casingmc._core.errors import InputError, suggestion
+from casingmc._core.errors import InputError, naming, suggestion
 from casingmc._core.units import HOUR, INCH, LENGTH, TIME, Dimension, parse_quantity
 from casingmc._inputs.document import Document
 from casingmc._results.blocks import Block, number
@@ -67,10 +67,8 @@ def _without_coefficient(interval: Any) -> Any:
 
 
 def _quantity(name: str, given: object, dimension: Dimension) -> float:
-    try:
+    with naming(name):
         value = parse_quantity(given, dimension)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
     if value <= 0:
         raise InputError(f"{name}: {given!r} must be above 0")
     return value

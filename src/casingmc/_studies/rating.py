@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from casingmc._core.errors import InputError
+from casingmc._core.errors import InputError, naming
 from casingmc._core.units import INCH, LENGTH, POUND_FORCE, PSI, in_unit
 from casingmc._inputs.schema import Quantity
 from casingmc._physics import catalogue, strength, strength_collapse
@@ -115,10 +115,8 @@ def _read(
 
 
 def _length(name: str, given: object) -> float:
-    try:
+    with naming(name):
         return float(_SIZE.parse(given))
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def _warnings(slenderness: float) -> list[str]:

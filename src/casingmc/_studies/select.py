@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from casingmc._core.errors import InputError
+from casingmc._core.errors import InputError, naming
 from casingmc._core.types import FilePath, Progress
 from casingmc._core.units import INCH, NUMBER
 from casingmc._inputs.document import Document
@@ -63,10 +63,8 @@ def select(
     the weaker grade comes first. Each replaces the pipe of one `section`, or else of them all.
     Importance sampling is used unless `method` or the case asks for plain sampling.
     """
-    try:
+    with naming("target"):
         limit = _TARGET.parse(target)
-    except InputError as error:
-        raise InputError(f"target: {error}") from None
     allowed = read_grades(grades)
     document = read_case(case, overrides, samples=samples, seed=seed, method=method)
     if (name := analysis_name(document)) not in SAMPLED:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from casingmc._core.errors import InputError, suggestion
+from casingmc._core.errors import InputError, naming, suggestion
 from casingmc._core.units import INCH, PSI, split_quantity
 from casingmc._inputs.pipe import SPECIFIED, specified
 from casingmc._physics import catalogue
@@ -44,11 +44,9 @@ class Replacement:
         self._places = _places(opened)
         if section is not None:
             self._places = [self._on_its_own(opened, section)]
-        try:
+        with naming(self._origin):
             diameters = (place.nominal["outer_diameter"] for place in self._places)
             sizes = {catalogue.nearest_size(size, _SIZE_TOLERANCE) for size in diameters}
-        except InputError as error:
-            raise InputError(f"{self._origin}: {error}") from None
         if len(sizes) > 1:
             raise InputError(
                 f"{self._origin}: the sections differ in outer diameter, so no one pipe can "
@@ -124,10 +122,8 @@ def read_grades(given: str | Sequence[str] | None) -> tuple[Grade, ...]:
         return ()
     names = given if isinstance(given, list | tuple) else [given]
     parts = [part for name in names for part in str(name).split(",")]
-    try:
+    with naming("grades"):
         return tuple(dict.fromkeys(map(catalogue.find_grade, parts or [""])))
-    except InputError as error:
-        raise InputError(f"grades: {error}") from None
 
 
 def _places(opened: OpenCase) -> list[_Place]:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from casingmc._core.errors import InputError
+from casingmc._core.errors import InputError, naming
 from casingmc._core.types import Floats
 from casingmc._inputs.document import Document, split_key
 from casingmc._inputs.schema import Count, Table, validate
@@ -73,11 +73,9 @@ def design_of(document: Document, seed: int) -> Design:
     """The points that the case's `[sweep]` table asks for."""
     tables = {"sweep": document.tables.get("sweep", {})}
     sweep = validate(_WithSweep, Document(tables, document.origin)).sweep
-    try:
+    with naming(document.origin):
         design = _design(sweep, document, seed)
         _check_keys(list(design.values))
-    except InputError as error:
-        raise InputError(f"{document.origin}: {error}") from None
     return design
 
 
@@ -129,10 +127,8 @@ def _flattened(vary: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, 
 
 
 def _read(key: str, values: object) -> Range | list[Any]:
-    try:
+    with naming(f"cannot vary {key}"):
         return read_values(values)
-    except InputError as error:
-        raise InputError(f"cannot vary {key}: {error}") from None
 
 
 def _grid(choices: dict[str, Range | list[Any]]) -> dict[str, list[Any]]:
@@ -177,10 +173,8 @@ def _chosen(choice: Range | list[Any], shares: list[float]) -> list[Any]:
 def _check_keys(keys: list[str]) -> None:
     steps = {}
     for key in keys:
-        try:
+        with naming(f"cannot vary {key!r}"):
             steps[key] = split_key(key)
-        except InputError as error:
-            raise InputError(f"cannot vary {key!r}: {error}") from None
         if steps[key][0] in _FIXED_KEYS:
             raise InputError(f"cannot vary {key}: it is the same for a whole sweep")
     for earlier, later in combinations(keys, 2):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from casingmc._core.errors import InputError, suggestion
+from casingmc._core.errors import InputError, naming, suggestion
 from casingmc._core.units import NUMBER, parse_quantity
 from casingmc._inputs.schema import whole_number
 from casingmc._results.blocks import Block, number
@@ -97,10 +97,8 @@ def _share(name: str, given: object) -> float:
 
 
 def _count(name: str, given: object, least: int) -> int:
-    try:
+    with naming(name):
         count = whole_number(given)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
     if not least <= count <= MOST_SAMPLES:
         raise InputError(f"{name}: found {given!r}; give {least} to {MOST_SAMPLES:.0e}")
     return count

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from casingmc._core.errors import InputError
+from casingmc._core.errors import naming
 from casingmc._inputs.correlation import check_correlations
 from casingmc._inputs.document import Document
 from casingmc._inputs.schema import validate
@@ -16,11 +16,9 @@ from casingmc._wear.survey import inline_survey
 
 def _validate(document: Document) -> WearCase:
     case = validate(WearCase, document)
-    try:
+    with naming(document.origin):
         if case.correlation:
             check_correlations(case.correlation, drawn_inputs(case).values())
-    except InputError as error:
-        raise InputError(f"{document.origin}: {error}") from None
     return case
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from casingmc._core.errors import InputError
+from casingmc._core.errors import InputError, naming
 from casingmc._core.types import Floats, Real
 from casingmc._core.units import (
     DEGREE,
@@ -168,13 +168,11 @@ def inline_survey(document: Document) -> Document:
     table = document.tables.get("survey")
     if not isinstance(table, dict) or not isinstance(table.get("file"), str):
         return document
-    try:
+    with naming(f"{document.origin}: survey.file"):
         path, unit = document.path(table["file"]), table.get("depth_unit")
         status = path.stat() if path.is_file() else None
         version = status and (path.resolve(), status.st_mtime_ns, status.st_size)
         stations = _stations_in(path, None if unit is None else str(unit), version)
-    except InputError as error:
-        raise InputError(f"{document.origin}: survey.file: {error}") from None
     kept = {key: value for key, value in table.items() if key not in ("file", "depth_unit")}
     return replace(document, tables={**document.tables, "survey": {**kept, "stations": stations}})
 

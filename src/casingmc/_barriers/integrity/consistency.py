@@ -7,7 +7,7 @@ import numpy as np
 from casingmc._barriers.integrity.case import MOST_MODE_TESTS, SINK, SOURCE, IntegrityCase
 from casingmc._barriers.integrity.history import History, modes_of, place_of
 from casingmc._barriers.integrity.paths import leading_to, open_path, passages, reachable
-from casingmc._core.errors import InputError, suggestion
+from casingmc._core.errors import InputError, naming, suggestion
 from casingmc._inputs.document import Document
 from casingmc._inputs.schema import KeyedError, validate
 
@@ -15,14 +15,12 @@ from casingmc._inputs.schema import KeyedError, validate
 def validate_case(document: Document) -> IntegrityCase:
     """The case, or an InputError that names the key at fault."""
     case = validate(IntegrityCase, document)
-    try:
+    with naming(document.origin):
         _check_names(case)
         _check_graph(case)
         _check_events(case)
         _check_size(case)
         _check_history(case, History(case))
-    except InputError as error:
-        raise InputError(f"{document.origin}: {error}") from None
     return case
 
 

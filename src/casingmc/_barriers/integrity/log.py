@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from casingmc._barriers.integrity.case import EVENT_SPELLINGS
-from casingmc._core.errors import InputError
+from casingmc._core.errors import InputError, naming
 from casingmc._inputs.document import Document
 from casingmc._inputs.tables import Column, DataTable, read_table
 
@@ -36,11 +36,9 @@ def inline_history(document: Document) -> Document:
         return document
     well, tables = {"today": dt.date.today(), **well}, dict(document.tables)
     if isinstance(well.get("log"), str):
-        try:
+        with naming(f"{document.origin}: well.log"):
             table = read_table(document.path(well.pop("log")), _COLUMNS, may_be_empty=True)
             tables["event"] = events + _events(table, _names(tables))
-        except InputError as error:
-            raise InputError(f"{document.origin}: well.log: {error}") from None
         well |= {"warnings": table.warnings} if table.warnings else {}
     return replace(document, tables=tables | {"well": well})
 
