@@ -99,7 +99,7 @@ def _stream(name: int) -> tuple:
 @numba.njit(error_model="numpy")
 def _draw_only(samples: int, months: float, room: np.ndarray) -> None:
     out, lanes, owed = np.int64(room.ctypes.data), 1024, 0.0
-    shape = v.floats(0.0), v.floats(0.5), v.floats(0.5), v.floats(0.0), v.floats(1.0)
+    shape = v.floats(0.3), v.floats(0.5), v.floats(0.7), v.floats(0.0), v.floats(0.0)
     for first in range(0, samples, lanes):
         for name in range(5):
             draw_normals(out, lanes // v.WIDTH, _stream(name), first, out + 4 * lanes)

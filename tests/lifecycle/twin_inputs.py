@@ -30,15 +30,18 @@ def monthly_uniforms(name, seed, count, months):
     return ((words.T ^ 2**31) + 0.5) / 2**32
 
 
-def quantile(given, level):
+def monthly_value(given, level):
     family = given["distribution"]
     if family == "empirical":
         return np.sort([si(v) for v in given["values"]])[(level * len(given["values"])).astype(int)]
     if "min" in given:
-        low, width = si(given["min"]), si(given["max"]) - si(given["min"])
+        low, high = si(given["min"]), si(given["max"])
         if family == "uniform":
-            return low + width * level
-        return stats.triang.ppf(level, (si(given["mode"]) - low) / width, low, width)
+            return low + (high - low) * level
+        upper, lower = np.divmod(np.floor(level * 2**32), 2**16)
+        swapped = ((lower + 2**15) % 2**16 * 2**16 + (upper + 2**15) % 2**16) / 2**32
+        lesser, greater = np.sort([level, swapped], axis=0)
+        return low + (high - si(given["mode"])) * lesser + (si(given["mode"]) - low) * greater
     mean, std = si(given["mean"]), si(given["std"])
     if family == "gumbel":
         scale = std * 6**0.5 / np.pi
@@ -71,7 +74,7 @@ class Inputs:
 
     def monthly(self, name, given):
         if name not in self._monthly:
-            self._monthly[name] = quantile(given, self.uniforms(name))
+            self._monthly[name] = monthly_value(given, self.uniforms(name))
         return self._monthly[name]
 
     def value(self, key, point=None, month=None, default=None):

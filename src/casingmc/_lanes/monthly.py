@@ -8,7 +8,7 @@ from enum import IntEnum
 from casingmc._core.jit import inlined, lean
 from casingmc._core.types import Array
 from casingmc._lanes import vector as v
-from casingmc._lanes.elementary import greatest, interpolate
+from casingmc._lanes.elementary import greatest, interpolate, least
 from casingmc._lanes.machine import Machine, read
 from casingmc._lanes.streams import State, monthly_state, next_word, normal, uniform
 from casingmc._lanes.vector import VECTOR_BYTES, Vector
@@ -18,7 +18,7 @@ class Shape(IntEnum):
     """How a word becomes a value, and what the parameters a to e are. All but two stop at e."""
 
     UNIFORM = 0  # from b, of width a
-    TRIANGULAR = 1  # from d to e; a is the signed word at the mode; b, c are width * rise, fall
+    TRIANGULAR = 1  # centred on b; a and c are the widths of its fall and rise, over 2^32
     NORMAL = 2  # std a, mean b
     TABULATED = 3  # table a, read at b * score + c, up to position d
     MEASURED = 4  # table a of b values, up to position d
@@ -32,17 +32,17 @@ Parameters = tuple[Vector, Vector, Vector, Vector, Vector]
 
 @inlined
 def _triangular(word: Vector, parameters: Parameters) -> Vector:
-    mode, rise, fall, low, high = parameters
-    x = v.to_floats(word)
-    rising = x < mode
-    below, above = v.fma(x, rise * 2.0**-32, rise * 0.5), v.fma(x, fall * -(2.0**-32), fall * 0.5)
-    distance = v.sqrt(v.select(rising, below, above))
-    return v.select(rising, low + distance, high - distance)
+    """A weighted sum of the lesser and the greater of two uniforms, one from each half of the word.
+
+    It is triangular, and takes half the time of the inverse distribution function's square root.
+    """
+    one, other = v.to_floats(word), v.to_floats(v.swap_halves(word))
+    fall, middle, rise = parameters[:3]
+    return v.fma(least(one, other), fall, v.fma(greatest(one, other), rise, middle))
 
 
 @inlined
 def _value(shape: int, word: Vector, parameters: Parameters, tables: int) -> Vector:
-    """Every shape rises with the word read as a signed integer."""
     a, b, c, d, e = parameters
     if shape == Shape.TRIANGULAR:
         return _triangular(word, parameters)

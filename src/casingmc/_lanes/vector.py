@@ -180,6 +180,12 @@ def _emit_multiply_high(builder: Any, words: Any, factor: Any) -> Any:
     return builder.shuffle_vector(even, odd, picks)
 
 
+def _emit_swap_halves(builder: Any, words: Any) -> Any:
+    halves = builder.bitcast(words, ir.VectorType(ir.IntType(16), 2 * WIDTH))
+    swapped = builder.shuffle_vector(halves, halves, _indices(n ^ 1 for n in range(2 * WIDTH)))
+    return builder.bitcast(swapped, _WORDS.llvm)
+
+
 def _emit_lane_bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _I64)
 
@@ -250,6 +256,7 @@ greater_unsigned = _function(
     _WORDS, (_WORDS, _WORDS), lambda b, x, y: b.select(b.icmp_unsigned(">", x, y), x, y)
 )
 multiply_high = _function(_WORDS, (_WORDS, _WORDS), _emit_multiply_high)
+swap_halves = _function(_WORDS, (_WORDS,), _emit_swap_halves)
 
 # Masks. lane_bits(mask) has bit i set where lane i is true; lowest_bit(bits) finds the first.
 select = _function(_FLOATS, (_MASK, _FLOATS, _FLOATS), _B.select)

@@ -59,9 +59,8 @@ def trace_sampler(
         case Uniform(low, high):
             shape, parameters = Shape.UNIFORM, (high - low, low, 0, 0, 0)
         case Triangular(low, mode, high):
-            width, rise, fall = high - low, mode - low, high - mode
-            at_mode = (rise / width - 0.5) * 2**32 if fall else np.inf
-            shape, parameters = Shape.TRIANGULAR, (at_mode, width * rise, width * fall, low, high)
+            rise, fall = (mode - low) / 2**32, (high - mode) / 2**32
+            shape, parameters = Shape.TRIANGULAR, (fall, (low + high) / 2, rise, 0, 0)
         case Normal(mean, std):
             shape, parameters = Shape.NORMAL, (std, mean, 0, 0, floor)
         case Empirical(values):
