@@ -287,3 +287,20 @@ def test_common_cause_models_agree_with_scram(kind, factors, model):
 def test_histograms_conditions_and_repairs_agree_with_scram(expression, model):
     path = model(gate("top", events("a")), basic("a", expression))
     assert casingmc.tree(path).summary["probability"] == pytest.approx(by_scram(path)[1], rel=1e-5)
+
+
+def test_a_model_may_lie_in_several_files(tmp_path):
+    gates, data = tmp_path / "gates.xml", tmp_path / "data.xml"
+    gates.write_text(
+        '<opsa-mef><define-fault-tree name="t"><define-gate name="top"><and>'
+        '<event name="a"/><event name="b"/></and></define-gate></define-fault-tree></opsa-mef>'
+    )
+    event = '<define-basic-event name="{}"><float value="{}"/></define-basic-event>'
+    holder = "<opsa-mef><model-data>{}</model-data></opsa-mef>"
+    data.write_text(holder.format(event.format("a", 0.5) + event.format("b", 0.25)))
+    assert casingmc.tree([data, gates]).summary["probability"] == 0.125
+    with pytest.raises(casingmc.InputError, match=r"gates\.xml: gate top: .* another file"):
+        casingmc.tree(gates)
+    data.write_text(holder.format(event.format("a", 0.5) + event.format("b", 2)))
+    with pytest.raises(casingmc.InputError, match=r"data\.xml: basic-event b: found 2"):
+        casingmc.tree([gates, data])

@@ -1,6 +1,8 @@
 """`tree`: the probability and minimal cut sets of an Open-PSA fault tree."""
 
+from collections.abc import Sequence
 from itertools import islice
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +21,20 @@ from casingmc._results.result import Result, Variable
 _MOST_SHOWN = 10
 
 
-def tree(model: FilePath, *, mission: str | None = None, top: str | None = None) -> Result:
+def tree(
+    model: FilePath | Sequence[FilePath], *, mission: str | None = None, top: str | None = None
+) -> Result:
     """Solve a coherent fault tree exactly, at a `mission` time such as "8760 h", the default.
 
-    `top` names the gate to solve. By default it is the first that no other gate uses.
+    `model` is a file, or several that make one model. `top` names the gate to solve; by default it
+    is the first that no other gate uses.
     """
+    paths = [Path(model)] if isinstance(model, str | PathLike) else list(map(Path, model))
+    if not paths:
+        raise InputError("model: give at least one file")
     with naming("mission"):
         hours = Quantity(TIME, at_least=0).parse("8760 h" if mission is None else mission) / HOUR
-    trees = read_model(Path(model), hours)
+    trees = read_model(paths, hours)
     warnings = list(trees.warnings)
     if top is None and len(trees.tops) > 1:
         others = ", ".join(trees.tops[1:_MOST_SHOWN])
@@ -35,12 +43,12 @@ def tree(model: FilePath, *, mission: str | None = None, top: str | None = None)
             f"chooses another, such as {others}."
         )
     if top is not None and top not in trees.gates:
-        raise InputError(f"{model}: no gate is named {top!r}; {suggestion(top, trees.tops)}")
-    with naming(model):
+        raise InputError(f"{paths[0]}: no gate is named {top!r}; {suggestion(top, trees.tops)}")
+    with naming(paths[0]):
         fields, variables = _solve(trees, top or trees.tops[0], warnings)
     summary = {
         "analysis": "tree",
-        "source": Path(model).name,
+        "source": ", ".join(path.name for path in paths),
         "mission_h": hours,
         **fields,
         "warnings": warnings,

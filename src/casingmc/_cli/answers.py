@@ -37,7 +37,7 @@ def study(
 
 
 def calculation(
-    name: str, source: str, output: str | None, force: bool, as_json: bool, **rest: Any
+    name: str, source: object, output: str | None, force: bool, as_json: bool, **rest: Any
 ) -> None:
     """A short calculation, whose result is stored here if that is asked for."""
     with waiting():

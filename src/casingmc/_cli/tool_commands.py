@@ -60,7 +60,7 @@ def survey(
 
 
 def tree(
-    model: Annotated[str, argument("MODEL.xml", "An Open-PSA model.")],
+    model: Annotated[list[str], argument("MODEL.xml", "An Open-PSA model, in one file or more.")],
     mission: Annotated[
         str | None, flag("--mission", "TIME", 'The mission time, such as "8760 h".')
     ] = None,

@@ -1,7 +1,7 @@
 """Reads an Open-PSA model into gates and probabilities."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import combinations
@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 from casingmc._barriers.gates import FAILED, SOUND, Gate, bottom_up
 from casingmc._barriers.open_psa import common_cause
 from casingmc._barriers.open_psa.expressions import OPERATIONS
-from casingmc._core.errors import InputError, suggestion
+from casingmc._core.errors import InputError, naming, suggestion
 from casingmc._inputs.xml import read_xml, tag_of
 
 _NOTES = ("label", "attributes")
@@ -38,23 +38,24 @@ class _Definition(NamedTuple):
     element: Element
     scope: str  # the containers around it, each followed by a dot
     name: str  # in the model: a private name carries its scope
+    file: Path
 
 
 class _PlacedError(InputError):
     """Already says which definition it is in."""
 
 
-def read_model(path: Path, mission: float) -> FaultTrees:
-    """The model in a file, with probabilities at a mission time in hours."""
-    root = read_xml(path)
+def read_model(paths: Sequence[Path], mission: float) -> FaultTrees:
+    """The model that some files hold together, with probabilities at a mission time in hours."""
+    reader = _Reader(mission)
     try:
-        if tag_of(root) != "opsa-mef":
-            raise InputError(f"found <{tag_of(root)}>; an Open-PSA model starts with <opsa-mef>")
-        return _Reader(root, mission).model
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        for path in paths:
+            reader.add_file(path)
+        reader.define_all()
     except RecursionError:
-        raise InputError(f"{path}: its formulas or parameters nest too deeply") from None
+        raise InputError(f"{paths[0]}: its formulas or parameters nest too deeply") from None
+    with naming(paths[0]):
+        return reader.model_with_tops()
 
 
 def _parts(element: Element) -> list[Element]:
@@ -86,28 +87,40 @@ def _within(definition: _Definition) -> Iterator[None]:
     except _PlacedError:
         raise
     except InputError as error:
-        raise _PlacedError(f"{definition.kind} {definition.name}: {error}") from None
+        place = f"{definition.file}: {definition.kind} {definition.name}"
+        raise _PlacedError(f"{place}: {error}") from None
 
 
 class _Reader:
-    def __init__(self, root: Element, mission: float) -> None:
+    def __init__(self, mission: float) -> None:
         self.model, self._mission = FaultTrees(), mission
         self._events: dict[str, _Definition] = {}
         self._parameters: dict[str, _Definition] = {}
         self._definitions: list[_Definition] = []
         self._values: dict[str, float | None] = {}
-        self._collect(root, "", "public")
+
+    def add_file(self, path: Path) -> None:
+        root, self._file = read_xml(path), path
+        with naming(path):
+            if (tag := tag_of(root)) != "opsa-mef":
+                raise InputError(f"found <{tag}>; an Open-PSA model starts with <opsa-mef>")
+            self._collect(root, "", "public")
+
+    def define_all(self) -> None:
         # House events first, since a formula may negate one.
         for definition in sorted(self._definitions, key=lambda one: one.kind != "house-event"):
             with _within(definition):
                 self._define(definition)
+
+    def model_with_tops(self) -> FaultTrees:
         bottom_up(self.model.gates)
         used = {name for gate in self.model.gates.values() for name in gate.inputs}
         self.model.tops = [
             d.name for d in self._definitions if d.kind == "gate" and d.name not in used
         ]
         if not self.model.tops:
-            raise InputError("it defines no gate")
+            raise InputError("it defines no gate, and only fault trees are solved")
+        return self.model
 
     def _warn(self, text: str) -> None:
         if text not in self.model.warnings:
@@ -123,9 +136,8 @@ class _Reader:
             elif tag != kind and kind in (*_EVENTS, "parameter"):
                 self._definitions.append(self._register(kind, element, scope, own_role))
             elif tag == "define-ccf-group":
-                self._definitions.append(
-                    _Definition("CCF group", element, scope, _attribute(element, "name"))
-                )
+                name = _attribute(element, "name")
+                self._definitions.append(_Definition("CCF group", element, scope, name, self._file))
                 for members in (part for part in element if tag_of(part) == "members"):
                     for member in members:
                         self._register("basic-event", member, scope, own_role)
@@ -134,17 +146,18 @@ class _Reader:
                     "Event trees are not supported and were left out; only the fault "
                     "trees are solved."
                 )
+            elif tag == "include":
+                raise InputError("<include> is not supported; name each of the files instead")
             else:
-                raise InputError(
-                    f"<{tag}> is not supported; give the fault trees and their data in one file"
-                )
+                raise InputError(f"<{tag}> is not supported")
 
     def _register(self, kind: str, element: Element, scope: str, role: str) -> _Definition:
         name, known = (
             _attribute(element, "name"),
             self._parameters if kind == "parameter" else self._events,
         )
-        definition = _Definition(kind, element, scope, scope + name if role == "private" else name)
+        own_name = scope + name if role == "private" else name
+        definition = _Definition(kind, element, scope, own_name, self._file)
         for spelling in {scope + name, definition.name}:
             if spelling in known:
                 raise InputError(f"{spelling} is defined twice")
@@ -157,15 +170,17 @@ class _Reader:
         known = self._parameters if kind == "parameter" else self._events
         found = known.get(scope + name) or known.get(name)
         if found is None:
+            alike = {one.name for one in known.values() if kind in ("event", one.kind)}
+            hint = f"; or {suggestion(name, sorted(alike))}" if alike else ""
             raise InputError(
-                f"{kind} {name!r} is not defined in this file; {suggestion(name, known)}"
+                f"{kind} {name!r} is not defined; if another file holds it, name that too{hint}"
             )
         if kind not in ("event", found.kind):
             raise InputError(f"{name} is a {found.kind}, not a {kind}")
         return found
 
     def _define(self, definition: _Definition) -> None:
-        kind, element, scope, name = definition
+        kind, element, scope, name, _ = definition
         if kind == "gate":
             self.model.gates[name] = Gate(1, (self._formula(_only_part(element), definition),))
         elif kind == "house-event":
