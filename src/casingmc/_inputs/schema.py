@@ -19,7 +19,14 @@ from pydantic import (
 from pydantic_core import CoreSchema, ErrorDetails, core_schema
 
 from casingmc._core.errors import InputError, suggestion
-from casingmc._core.units import NUMBER, Dimension, parse_quantity
+from casingmc._core.units import (
+    NUMBER,
+    TEMPERATURE,
+    Dimension,
+    parse_quantity,
+    split_quantity,
+    unit_size,
+)
 from casingmc._inputs.document import Document, Tables, entry_label
 
 CASE_FORMAT = 1
@@ -53,21 +60,25 @@ class Quantity:
     def parse(self, given: object) -> Any:
         """The SI value, within the limits."""
         value = parse_quantity(given, self.dimension)
-        self.check(value, repr(given))
+        self.check(value, repr(given), given)
         return value
 
-    def check(self, value: float, label: str) -> None:
-        """Refuse a value outside the limits."""
+    def check(self, value: float, label: str, like: object) -> None:
+        """Refuse a value outside the limits. The message takes the unit of the quantity `like`."""
         if self.above is not None and value <= self.above:
-            raise InputError(f"{label} must be above {self._spell(self.above)}")
+            raise InputError(f"{label} must be above {self._spell(self.above, like)}")
         if self.at_least is not None and value < self.at_least:
-            raise InputError(f"{label} must be at least {self._spell(self.at_least)}")
+            raise InputError(f"{label} must be at least {self._spell(self.at_least, like)}")
         if self.at_most is not None and value > self.at_most:
-            raise InputError(f"{label} must be at most {self._spell(self.at_most)}")
+            raise InputError(f"{label} must be at most {self._spell(self.at_most, like)}")
 
-    def _spell(self, limit: float) -> str:
-        plain = limit == 0 or self.dimension is NUMBER
-        return f"{limit:g}" if plain else f"{limit:g} {self.dimension.si_unit}"
+    def _spell(self, limit: float, like: object) -> str:
+        if self.dimension is NUMBER or (limit == 0 and self.dimension is not TEMPERATURE):
+            return f"{limit:g}"
+        if not isinstance(like, str) or self.dimension is TEMPERATURE:
+            return f"{limit:g} {self.dimension.si_unit}"
+        unit = split_quantity(like)[1]
+        return f"{limit / unit_size(unit, self.dimension):.4g} {unit}"
 
     def __get_pydantic_core_schema__(self, _: object, __: GetCoreSchemaHandler) -> CoreSchema:
         return core_schema.no_info_plain_validator_function(self.parse)

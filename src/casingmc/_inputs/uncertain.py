@@ -52,10 +52,11 @@ class Uncertain(Quantity):
             raise KeyedError("per", f"found {per!r}; this input may be per {' or '.join(allowed)}")
         parameters = _Parameters(table, self.dimension)
         drawn = _truncated(build(parameters), parameters)
+        like = table.get("mean", table.get("min"))
         if not isinstance(drawn, dist.Distribution):
-            self.check(drawn, "the value")
+            self.check(drawn, "the value", like)
             return drawn
-        self.check(drawn.median, "the distribution's median")
+        self.check(drawn.median, "the distribution's median", like)
         unit = self.dimension.si_unit
         return RandomInput(drawn, per, unit, self.above, self.at_least, self.at_most)
 

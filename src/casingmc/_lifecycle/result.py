@@ -9,12 +9,11 @@ from scipy import special
 from casingmc._core.types import Array
 from casingmc._importance.estimate import weighted_interval
 from casingmc._lifecycle.case import LifecycleCase
+from casingmc._lifecycle.cautions import cautions
 from casingmc._lifecycle.design_check import METHODS, check_design
 from casingmc._lifecycle.layout import Layout
-from casingmc._lifecycle.limit_states import FORMULAS
 from casingmc._lifecycle.model import checks_of
 from casingmc._lifecycle.workspace import NON_PHYSICAL
-from casingmc._physics.catalogue import mill_scatter
 from casingmc._results.analysis import Tally
 from casingmc._results.result import Result, Variable
 from casingmc._sampling.random_input import typical
@@ -22,7 +21,6 @@ from casingmc._stats.binomial import binomial_interval
 from casingmc._stats.life import Life
 from casingmc._stats.monthly import monthly_life
 
-_NEGLIGIBLE_SHARE = 1e-3
 _PLACES_OF_A_PIPE = ("wellhead_depth", "packer_depth")
 
 
@@ -120,9 +118,7 @@ def _result(
             for name, count, estimate in zip(names, counts.tolist(), life.causes, strict=True)
         ],
         "design": design.summary(check_depths(layout)),
-        "warnings": _non_physical(life, int(counts[NON_PHYSICAL]), case, samples)
-        + _warnings(case)
-        + life.warnings,
+        "warnings": cautions(case, design, life, int(counts[NON_PHYSICAL]), samples),
     }
     variables = {name: Variable(*curve) for name, curve in life.curves.items()}
     variables["cause"] = Variable(("cause",), spread.causes, "1", "Load and limit state")
@@ -167,42 +163,3 @@ def _place_variables(layout: Layout, spread: _Spread, shares: list[Array]) -> di
         ("cause", "place"), by_cause, "1", f"{what}, by this cause"
     )
     return variables
-
-
-def _non_physical(life: Life, count: int, case: LifecycleCase, samples: int) -> list[str]:
-    how_many = f"{count:,} of {samples:,} lifecycles drew"
-    if case.run.method == "importance":
-        # Draws that were pushed far out may weigh nothing.
-        chance = life.causes[NON_PHYSICAL]["failure_probability"]
-        if chance <= _NEGLIGIBLE_SHARE * life.summary["failure_probability"]:
-            return []
-        how_many = f"With probability {chance:.2g}, a lifecycle draws"
-    text = (
-        f"{how_many} non-physical values, such as a negative wall, density or rate. Those count "
-        "as failures. Truncate the wide inputs with lower and upper."
-    )
-    return [text] if count else []
-
-
-def _warnings(case: LifecycleCase) -> list[str]:
-    unused = [f"load.{name}" for name in case.load if name not in case.listed_loads]
-    unused += [f"degradation.{n}" for n in case.degradation if n not in case.listed_degradations]
-    warnings = [f"No phase lists {key}, so it has no effect." for key in unused]
-    warnings += case.survey.stations.warnings if case.survey else []
-    return warnings + _assumed_scatter(case)
-
-
-def _assumed_scatter(case: LifecycleCase) -> list[str]:
-    assumed = set()
-    for pipe in case.pipes:
-        for key in {key for formula in case.formulas for key in FORMULAS[formula].needs}:
-            named = pipe.preset_of(key)
-            if (
-                named
-                and pipe.setting("scatter") != "none"
-                and mill_scatter(named.grade)[key].assumed
-            ):
-                assumed.add(f"{named.grade.name} {key.replace('_', ' ')}")
-    return [
-        f"The mill scatter of {what} is assumed; give measured values." for what in sorted(assumed)
-    ]

@@ -94,13 +94,23 @@ class Design(Table):
 class Percentile(Table):
     """The `[percentile]` table."""
 
-    quantile: Share = Field(0.05, description="The quantile of the margin to bound from below.")
+    quantile: Share = Field(0.05, description="The margin's quantile to bound, at most 0.5.")
     confidence: Share = Field(0.95, description="Of that bound, and of the RBPD and RBD verdicts.")
     samples: Annotated[Count, Field(ge=1, le=MOST_PERCENTILE_SAMPLES)] | None = Field(
         None,
         description="Histories for the bound and for groove depths; by default a hundredth of the "
         "run, within 50 to 500 over the quantile, and no more than the run.",
     )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        """Either one written from the other side would give far too many allowed hours."""
+        if self.quantile > 0.5:
+            problem = "it is the share of margins that may lie below the bound, such as 0.05"
+            raise KeyedError("quantile", f"found {self.quantile:g}; {problem}, and at most 0.5")
+        if self.confidence < 0.5:
+            raise KeyedError("confidence", f"found {self.confidence:g}; give 0.5 or more")
+        return self
 
 
 class Blowout(Table):

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from casingmc._core.types import Array
-from casingmc._core.units import INCH, STANDARD_GRAVITY
+from casingmc._core.units import STANDARD_GRAVITY
+from casingmc._inputs.pipe_cautions import pipe_cautions
 from casingmc._physics.catalogue import mill_scatter
-from casingmc._physics.strength import WALL_TOLERANCE
 from casingmc._physics.wear import side_force
 from casingmc._physics.well_path import buoyancy_factor
 from casingmc._sampling.random_input import RandomInput, typical
@@ -18,6 +18,7 @@ from casingmc._wear.percentile import Percentiles
 
 _MOST_NAMED = 5
 _NOTABLE_SHARE = 1e-3
+_NEGLIGIBLE_GROOVE = 5e-3
 
 
 def cautions(
@@ -29,6 +30,7 @@ def cautions(
         *_about_pipe(case),
         *_about_onset(case),
         *_about_survey(case, median),
+        *_about_groove(case, found),
     ]
 
 
@@ -62,14 +64,19 @@ def _about_samples(
         )
 
 
+def _about_groove(case: WearCase, found: Percentiles) -> Iterator[str]:
+    share = found.mean_depths.max() / typical(case.casing.made["wall"])
+    if share < _NEGLIGIBLE_GROOVE:
+        yield (
+            f"The drilling wears next to nothing: the deepest mean groove is {100 * share:.2g} % "
+            "of the wall. Check the units of the wear coefficient, tensions and doglegs."
+        )
+
+
 def _about_pipe(case: WearCase) -> Iterator[str]:
     casing = case.casing
-    wall, nominal = typical(casing.made["wall"]), casing.ordered.wall
-    if abs(wall / nominal - 1) > 1.001 - WALL_TOLERANCE:
-        yield (
-            f"The typical wall, {wall / INCH:.3f} in, is far from the nominal "
-            f"{nominal / INCH:.3f} in, which is what WSD and LSD judge."
-        )
+    for name, made in casing.made.items():
+        yield from pipe_cautions(f"casing.{name}", made, casing.pipe or casing.nominal)
     if casing.pipe is not None and casing.scatter == "mill":
         scatter = mill_scatter(casing.pipe.grade)
         for name in case.strength.formula.uses:

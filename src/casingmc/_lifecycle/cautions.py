@@ -1,0 +1,89 @@
+"""What the reader of a lifecycle result should know before trusting it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from casingmc._inputs.pipe import SPECIFIED
+from casingmc._inputs.pipe_cautions import pipe_cautions
+from casingmc._lifecycle.case import LifecycleCase
+from casingmc._lifecycle.design_check import DesignCheck
+from casingmc._lifecycle.limit_states import FORMULAS
+from casingmc._lifecycle.workspace import NON_PHYSICAL
+from casingmc._physics.catalogue import mill_scatter
+from casingmc._sampling.random_input import typical
+from casingmc._stats.life import Life
+
+_NEGLIGIBLE_SHARE = 1e-3
+_USUAL_GRAVITY = (9.7, 10.0)
+
+
+def cautions(
+    case: LifecycleCase, design: DesignCheck, life: Life, non_physical: int, samples: int
+) -> list[str]:
+    """Warnings, those about the inputs first."""
+    return [
+        *_non_physical(life, non_physical, case, samples),
+        *_idle_tables(case, design),
+        *_likely_slips(case),
+        *(case.survey.stations.warnings if case.survey else ()),
+        *_assumed_scatter(case),
+        *life.warnings,
+    ]
+
+
+def _non_physical(life: Life, count: int, case: LifecycleCase, samples: int) -> list[str]:
+    how_many = f"{count:,} of {samples:,} lifecycles drew"
+    if case.run.method == "importance":
+        # Draws that were pushed far out may weigh nothing.
+        chance = life.causes[NON_PHYSICAL]["failure_probability"]
+        if chance <= _NEGLIGIBLE_SHARE * life.summary["failure_probability"]:
+            return []
+        how_many = f"With probability {chance:.2g}, a lifecycle draws"
+    text = (
+        f"{how_many} non-physical values, such as a negative wall, density or rate. Those count "
+        "as failures. Truncate the wide inputs with lower and upper."
+    )
+    return [text] if count else []
+
+
+def _idle_tables(case: LifecycleCase, design: DesignCheck) -> Iterator[str]:
+    unused = [f"load.{name}" for name in case.load if name not in case.listed_loads]
+    unused += [f"degradation.{n}" for n in case.degradation if n not in case.listed_degradations]
+    yield from (f"No phase lists {key}, so it has no effect." for key in unused)
+    absent = np.isnan(design.factors).all(axis=(0, 2)).tolist()
+    felt = {check.load for check, idle in zip(design.checks, absent, strict=True) if not idle}
+    for name in (name for name in case.listed_loads if name not in felt):
+        yield (
+            f"At its median inputs, load.{name} puts next to no demand on the limit states that "
+            "are checked. Check the units of its pressures and fluids, and its backup."
+        )
+
+
+def _likely_slips(case: LifecycleCase) -> Iterator[str]:
+    gravity = typical(case.well.gravity)
+    if not _USUAL_GRAVITY[0] <= gravity <= _USUAL_GRAVITY[1]:
+        yield f"well.gravity is {gravity:.4g} m/s^2, which is not the Earth's; check its unit."
+    # Sections may share a key.
+    yield from dict.fromkeys(
+        text
+        for pipe in case.pipes
+        for key in SPECIFIED
+        for text in pipe_cautions(*pipe.input(key), pipe.nominal)
+    )
+
+
+def _assumed_scatter(case: LifecycleCase) -> list[str]:
+    assumed = set()
+    for pipe in case.pipes:
+        for key in {key for formula in case.formulas for key in FORMULAS[formula].needs}:
+            named = pipe.preset_of(key)
+            if (
+                named
+                and pipe.setting("scatter") != "none"
+                and mill_scatter(named.grade)[key].assumed
+            ):
+                assumed.add(f"{named.grade.name} {key.replace('_', ' ')}")
+    return [
+        f"The mill scatter of {what} is assumed; give measured values." for what in sorted(assumed)
+    ]

@@ -1,0 +1,47 @@
+"""A slipped unit that makes the pipe look safe must not pass in silence."""
+
+import pytest
+
+import casingmc
+
+
+def warnings_of(case, overrides):
+    return "\n".join(casingmc.run(case, samples=2000, overrides=overrides).warnings)
+
+
+@pytest.mark.parametrize(
+    ("case", "overrides", "words"),
+    [
+        ("lifecycle", {"casing.yield_strength": "87000 ksi"}, "87,000 ksi, stronger than any"),
+        ("lifecycle", {"well.pore_gradient": "2 ppg"}, "load.leak puts next to no demand"),
+        ("lifecycle", {"well.gravity": "9.8 ft/s^2"}, "2.987 m/s^2, which is not the Earth's"),
+        ("lifecycle", {"casing.pipe": "9-5/8 47 P110"}, "87 ksi, far from the nominal 110 ksi"),
+        ("wear", {"casing.nominal.outer_diameter": "13.375 in"}, "9.635 in, far from the nominal"),
+        ("wear", {"casing.wall.mean": "0.545 in"}, "0.545 in, far from the nominal 0.472 in"),
+        ("wear", {"wear.law": "linear", "wear.coefficient": "3e-10 /ksi"}, "wears next to nothing"),
+    ],
+)
+def test_a_likely_slip_brings_a_warning(case, overrides, words):
+    assert words in warnings_of(case, overrides)
+
+
+@pytest.mark.parametrize(
+    "case", ["lifecycle", "full-string", "wear-to-corrosion", "wear", "wear-survey"]
+)
+def test_the_shipped_cases_bring_none(case):
+    found = warnings_of(case, {})
+    assert not any(words in found for words in ("heck its unit", "heck the units", "the nominal"))
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"percentile.quantile": 0.95}, "percentile.quantile: .*such as 0.05"),
+        ({"percentile.confidence": 0.05}, "percentile.confidence: .*0.5 or more"),
+        ({"section.d1.dogleg": "3 deg/ft"}, "must be at most 1.829 deg/ft"),
+        ({"casing.tensile_strength.mean": "95000 ksi"}, "median must be at most 1.45e.04 ksi"),
+    ],
+)
+def test_an_impossible_value_is_refused_in_the_users_terms(overrides, message):
+    with pytest.raises(casingmc.InputError, match=message):
+        casingmc.run("wear", overrides=overrides)
