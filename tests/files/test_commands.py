@@ -138,8 +138,8 @@ def test_without_an_output_export_and_report_print(cli, made):
     assert os.listdir() == ["a.h5"]  # noqa: PTH208
 
 
-def test_the_bar_waits_a_second_and_tells_the_time_left(capsys, monkeypatch):
-    clock = iter([100, 100.9, 102, 103])
+def test_the_bar_waits_a_second_and_tells_the_time_left_from_the_first_advance(capsys, monkeypatch):
+    clock = iter([100, 100.9, 101.9, 103])
     monkeypatch.setattr(progress, "monotonic", lambda: next(clock))
     bar = progress.Bar()
     for done in (0, 10, 20, 30):

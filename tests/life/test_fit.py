@@ -241,3 +241,20 @@ def test_a_lifecycle_result_is_fitted_from_its_file(tmp_path):
     assert summary["lifelines_agrees"] and len(summary["families"]) == 4
     with pytest.raises(InputError, match="fit takes a lifecycle's"):
         casingmc.fit(casingmc.wilks(confidence=0.95, quantile=0.05))
+
+
+@pytest.mark.parametrize(
+    ("time", "event"),
+    [("Hours to failure", "Failure flag"), ("Age at failure", "is_failed"), ("T", "E")],
+)
+def test_headers_may_be_worded_freely(time, event):
+    summary = casingmc.fit({time: [10, 20, 35, 50], event: [1, 1, 1, 0]}).summary
+    assert (summary["failures"], summary["last_time"]) == (3, 50)
+
+
+@pytest.mark.parametrize(
+    ("time", "event"), [("Failure year", "event"), ("time", "Censored status")]
+)
+def test_a_header_that_may_mean_something_else_is_not_taken(time, event):
+    with pytest.raises(casingmc.InputError, match="no column is headed"):
+        casingmc.fit({time: [10, 20, 35, 50], event: [1, 1, 1, 0]})

@@ -18,6 +18,7 @@ PIPE = [
     ({"casing.wall.mean": "0.479 psi"}, "casing.wall.mean: .*wrong kind of unit"),
     ({"casing.wall.std": "-0.003 in"}, "casing.wall.std: .*negative"),
     ({"casing.wal": "1 in"}, "casing.wal: unknown key; did you mean 'wall'"),
+    ({"samples": 10}, "samples: unknown key; did you mean 'run.samples'"),
     ({"casing.wall": "5 in"}, "casing.wall: .*half of the outer diameter"),
     ({"casing.wall": PER_JOINT}, r"casing.wall.per: .*\[\[section\]\]"),
     ({"well.packer_depth": "100 m"}, "well.packer_depth: 100 m is above wellhead_depth"),

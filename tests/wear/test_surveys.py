@@ -49,6 +49,14 @@ LAYOUTS = {
     "datum in the name": ("MDRKB [m]\tINCL\tAZIM_GN\n" + lines("{}\t{}\t{}"), 1),
     "datum in a unit row": ("MD,INC,AZI\nm RKB,deg,deg\n" + lines("{},{},{}"), 1),
     "joined units": ("MD ftKB,InclinationDeg,Azimuth True North\n" + lines("{},{},{}"), FOOT),
+    "wordy": ("Station MD (m),Borehole Inclination,Azimuth from North\n" + lines("{},{},{}"), 1),
+    "deviation": (
+        "Deviation N/S,Measured Depth (m),Deviation Angle,Deviation Azimuth\n"
+        + lines("9,{},{},{}"),
+        1,
+    ),
+    "weaker names first": ("Depth (m),Deviation,MD (m),Hole Inc,Az\n" + lines("1,2,{},{},{}"), 1),
+    "uneven spaces": ("MD(m)   INCL   AZIM_TN   DLS X\n" + lines("{} {} {} 0.0 1.0"), 1),
     "radians": ("md [m],inc [rad],azi [rad]\n" + lines("{},{},{}", IN_RADIANS), 1),
     "bearings": (CLEAN.replace(",135", ",S 45 E").replace(",0\n", ",\n"), 1),
     "no azimuth when vertical": (CLEAN.replace("0,0\n", "0,-999.25\n"), 1),

@@ -20,6 +20,7 @@ class Bar:
     def __init__(self) -> None:
         self._on_terminal = sys.stderr is not None and sys.stderr.isatty()
         self._start: tuple[float, int] | None = None
+        self._has_advanced = False
         self._due = 0.0
         self._last = (0, 0)
 
@@ -27,9 +28,11 @@ class Bar:
         now = monotonic()
         if self._start is None:
             self._due = now + _QUIET_SECONDS
-        # The rate is taken from a stage's first report, so compiling and resuming do not skew it.
-        if self._start is None or done < self._last[0] or total != self._last[1]:
+        # The rate counts from a stage's first advance, so compiling and resuming do not skew it.
+        is_new = self._start is None or done < self._last[0] or total != self._last[1]
+        if self._start is None or is_new or not self._has_advanced:
             self._start = now, done
+        self._has_advanced = not is_new and (self._has_advanced or done > self._last[0])
         self._last = done, total
         if now < self._due:
             return

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from typing import NamedTuple
 
 from casingmc._inputs.cells import is_unit, squeezed
@@ -21,12 +21,19 @@ COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?]|#+$)|//)[#\s]*")
 
 @dataclass(frozen=True)
 class Column:
-    """A column to look for, by its name or else the earliest of its synonyms."""
+    """A column to look for: by its name, else the earliest synonym, else the earliest phrase."""
 
     name: str
     synonyms: Sequence[str] = ()
     required: bool = True
     numeric: bool = False
+    phrases: Sequence[re.Pattern[str]] = ()
+
+
+def phrase(heads: str, qualifiers: str) -> re.Pattern[str]:
+    """Matches a header made of one of the heads, with up to three qualifiers on either side."""
+    around = f"(?:{'|'.join(qualifiers.split())}){{0,3}}"
+    return re.compile(f"{around}(?:{'|'.join(heads.split())}){around}")
 
 
 class Place(NamedTuple):
@@ -116,7 +123,8 @@ def match_columns(columns: Sequence[Column], cells: Sequence[str]) -> Places:
     places: Places = {}
     for column in columns:
         taken = {place.position for place in places.values()}
-        found = (place for name in _names(column) for place in named.get(name, ()))
+        phrased = (n for p in column.phrases for n in sorted(filter(p.fullmatch, named), key=len))
+        found = (place for name in chain(_names(column), phrased) for place in named.get(name, ()))
         if place := next((place for place in found if place.position not in taken), None):
             places[column.name] = place
     return places

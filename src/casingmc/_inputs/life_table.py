@@ -9,6 +9,7 @@ import numpy as np
 from casingmc._core.errors import InputError
 from casingmc._core.types import Array, Floats
 from casingmc._inputs.cells import is_unit, squeezed
+from casingmc._inputs.headers import phrase
 from casingmc._inputs.tables import Column, DataTable, Source, read_table
 
 MOST_UNITS = 1e15
@@ -19,13 +20,20 @@ _UNITS = ("months", "month", "hours", "hour", "hrs", "days", "day", "years", "ye
 _TIMES = (
     *("age", "life", "duration", "times", "lifetime", "time to failure", "ttf", "failure time"),
     *("time to event", "time to F or S", "state end time", "time in service", "service life"),
-    *("service time", "operating time", "run time", "run life", "survival time", "exposure"),
-    *("operating hours", "running hours", "service years", "months in service"),
-    *("years in service", "days in service", "hours in service", *_UNITS, "t"),
+    *("survival time", "exposure", *_UNITS, "t"),
+)
+# Plurals only: "failure year" is a date.
+_TIME_PHRASE = phrase(
+    "time age life months hours hrs days years cycles miles mileage",
+    "to at in on of failure fail event service test operating operation running run elapsed",
 )
 _EVENTS = (
     *("status", "failed", "F/S", "state", "failure", "fail", "events", "observed", "S/F", "F or S"),
-    *("state F or S", "event observed", "event type", "failed/suspended", "outcome", "category"),
+    *("state F or S", "event observed", "event type", "outcome", "category", "E", "delta"),
+)
+# The failure comes first: under "censored status", a 1 would mean the opposite.
+_EVENT_PHRASE = re.compile(
+    "(is|has)?(event|fail|failed|failure)(flag|indicator|status|(or)?suspen(d|ded|sion))?"
 )
 # Packages differ on whether 1 under these headers means failed or censored.
 _TWO_WAY = ("censor", "cens", "censoring", "censoring indicator", "censor code")
@@ -35,8 +43,8 @@ _COUNTS = (
     *("number of units", "units", "weight", "weights"),
 )
 _COLUMNS = (
-    Column("time", _TIMES, numeric=True),
-    Column("event", _EVENTS, required=False),
+    Column("time", _TIMES, numeric=True, phrases=(_TIME_PHRASE,)),
+    Column("event", _EVENTS, required=False, phrases=(_EVENT_PHRASE,)),
     Column("censored", (*_CENSORED, *_TWO_WAY), required=False),
     Column("failures", ("number failed", "number of failures"), required=False),
     Column("count", _COUNTS, required=False),

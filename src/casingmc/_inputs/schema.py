@@ -132,8 +132,15 @@ class Table(BaseModel):
             fields = cls.model_fields.items()
             _KNOWN_KEYS[cls] = frozenset(field.alias or name for name, field in fields)
         if isinstance(given, dict) and not _KNOWN_KEYS[cls].issuperset(given):
+            cls._refuse_misplaced_keys(given.keys() - _KNOWN_KEYS[cls])
             check_keys(given, sorted(_KNOWN_KEYS[cls]))
         return given
+
+    @classmethod
+    def _refuse_misplaced_keys(cls, unknown: set[str]) -> None:
+        for name, field in cls.model_fields.items():
+            for key in sorted(unknown.intersection(getattr(field.annotation, "model_fields", ()))):
+                raise KeyedError(key, f"unknown key; did you mean '{name}.{key}'?")
 
 
 class Case(Table):

@@ -10,55 +10,58 @@ from casingmc._core.errors import InputError
 from casingmc._core.types import Floats
 from casingmc._core.units import ANGLE, DEGREE, LENGTH
 from casingmc._inputs.cells import is_unit, squeezed
+from casingmc._inputs.headers import phrase
 from casingmc._inputs.survey_readings import Readings, depth_size, size_of
 from casingmc._inputs.tables import Column, DataTable, read_table
 
-_DATUMS = ("", "kb", "rkb", "rt", "brt", "df")
-_OF_HOLE = ("", "angle", "hole", "survey")
-_NORTHS = (
-    "",
-    "grid",
-    "gn",
-    "grid north",
-    "true",
-    "tn",
-    "true north",
-    "corrected",
-    "mag",
-    "magnetic",
-)
-# Units that run into the name, as in "MDft" or "InclinationDeg".
-_JOINED_DEPTH_UNITS = ("m", "ft", "mkb", "ftkb", "mrkb", "ftrkb", "mrt", "ftrt")
-_JOINED_ANGLE_UNITS = ("deg", "degrees")
-
-
-def _qualified(names: str, qualifiers: tuple[str, ...]) -> list[str]:
-    """Each name with each qualifier after it and before it, the plain names first."""
-    pairs = ((name, qualifier) for qualifier in qualifiers for name in names.split(", "))
-    spelled = (f"{a} {b}".strip() for pair in pairs for a, b in (pair, pair[::-1]))
-    return list(dict.fromkeys(spelled))
-
-
-def _column_of(name: str, spellings: list[str], *, required: bool = True) -> Column:
-    return Column(name, [one for one in spellings if one != name], required, numeric=True)
-
-
-_MEASURED = (
-    "md, measured depth, meas depth, mdepth, depth md, md depth, survey md, survey depth, "
-    "station depth, along hole depth, ahd, hole depth, depth, dept"
-)
-# "Dip" is left out: miners measure it from the horizontal.
-_INCLINATION = "inclination, inc, incl, inclin, drift, deviation, dev, devi, hdev, angle"
-_AZIMUTH = (
-    "azimuth, azi, azim, az, azm, azimut, hazi, hole azimuth, azimuth angle, direction, "
-    "drift direction, hole direction, drift dir, dir, bearing"
-)
-_TVD = "tvd, true vertical depth, vertical depth, true vert depth, vert depth"
+_ANY = "survey surv station stn hole borehole wellbore well final corrected"
+# Units may run into the name, as in "MDft" or "InclinationDeg".
+_DEPTH = f"{_ANY} depth sensor kb rkb rt brt df m ft"
+_ANGLE = f"{_ANY} angle ang deviation drift deg degrees"
+_LEAN = f"{_ANGLE} from vertical"
+_HEADING = f"{_ANGLE} direction from grid gn true tn north"
+_AZIMUTH = "azimuth azimut azim azi azm az hazi sazi"
 _COLUMNS = (
-    _column_of("md", _qualified(_MEASURED, (*_DATUMS, *_JOINED_DEPTH_UNITS))),
-    _column_of("inclination", _qualified(_INCLINATION, (*_OF_HOLE, *_JOINED_ANGLE_UNITS))),
-    _column_of("azimuth", _qualified(_AZIMUTH, (*_NORTHS, *_JOINED_ANGLE_UNITS))),
-    _column_of("tvd", _qualified(_TVD, _DATUMS), required=False),
+    Column(
+        "md",
+        ("measured depth",),
+        numeric=True,
+        phrases=(
+            phrase("md tmd mdepth measureddepth measuredepth measdepth", _DEPTH),
+            phrase("ahd ahdepth alongholedepth", _DEPTH),
+            phrase("depth dept profundidad profundidade profondeur teufe", _DEPTH),
+        ),
+    ),
+    # "Dip" is left out: miners measure it from the horizontal.
+    Column(
+        "inclination",
+        ("inc", "incl"),
+        numeric=True,
+        phrases=(
+            phrase("inclination inclinacion inclinacao inclinaison incline neigung", _LEAN),
+            phrase("inclin incl inc sinc deviationangle devangle driftangle", _LEAN),
+            phrase("drift deviation dev devi hdev", _LEAN),
+            phrase("angle", _LEAN),
+        ),
+    ),
+    Column(
+        "azimuth",
+        ("azi", "azim"),
+        numeric=True,
+        phrases=(
+            phrase(f"{_AZIMUTH} azimute", _HEADING),
+            phrase("direction dir bearing heading", _HEADING),
+            phrase(f"{_AZIMUTH} direction", f"{_HEADING} mag magnetic"),
+        ),
+    ),
+    Column(
+        "tvd",
+        required=False,
+        numeric=True,
+        phrases=(
+            phrase("tvd tvdepth verticaldepth vertdepth", f"{_ANY} depth true kb rkb rt brt df"),
+        ),
+    ),
 )
 _BEARING = re.compile(r"([NS]) ?(\d{1,2}(?:[.,]\d+)?) ?°? ?([EW])", re.IGNORECASE)
 _JOINED_UNIT = re.compile(r"(?:md|measureddepth|depth)(m|ft)(?:r?kb|rt)?")

@@ -18,6 +18,7 @@ from casingmc._inputs.headers import (
     find_header,
     match_columns,
     match_keys,
+    starts_as_number,
 )
 from casingmc._inputs.sheets import Row, Sheet, cell_text, read_sheets
 from casingmc._inputs.table import DataTable
@@ -86,12 +87,21 @@ def _sheets(source: Any) -> list[Sheet]:
 def _headed(sheets: Sequence[Sheet], match: Matcher) -> list[tuple[Sheet, Header]]:
     """The best way to split each sheet that has a header, those with the most keys first."""
     best: dict[str, tuple[Sheet, Header]] = {}
+    ranks: dict[str, tuple[int, ...]] = {}
     for sheet in sheets:
-        header = find_header(sheet.rows(HEADER_WITHIN_ROWS), match)
-        if header and (sheet.name not in best or header.rank > best[sheet.name][1].rank):
-            best[sheet.name] = (sheet, header)
+        rows = sheet.rows(HEADER_WITHIN_ROWS)
+        if header := find_header(rows, match):
+            rank = (*header.rank, _fits(header, rows))
+            if rank > ranks.get(sheet.name, ()):
+                best[sheet.name], ranks[sheet.name] = (sheet, header), rank
     keyed = [pair for pair in best.values() if pair[1].rank[0]]
     return keyed or list(best.values())
+
+
+def _fits(header: Header, rows: Sequence[Row]) -> bool:
+    """Whether spaces part the header into as many cells as they do the first row of numbers."""
+    numbers = (row for row in rows[header.stop :] if all(map(starts_as_number, row.cells)))
+    return not header.row.spans or len(next(numbers, header.row).cells) == len(header.row.cells)
 
 
 def _first_table(
