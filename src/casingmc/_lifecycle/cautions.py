@@ -51,8 +51,8 @@ def _idle_tables(case: LifecycleCase, design: DesignCheck) -> Iterator[str]:
     unused = [f"load.{name}" for name in case.load if name not in case.listed_loads]
     unused += [f"degradation.{n}" for n in case.degradation if n not in case.listed_degradations]
     yield from (f"No phase lists {key}, so it has no effect." for key in unused)
-    absent = np.isnan(design.factors).all(axis=(0, 2)).tolist()
-    felt = {check.load for check, idle in zip(design.checks, absent, strict=True) if not idle}
+    loaded = np.flatnonzero(np.isfinite(design.factors).any(axis=(0, 2)))
+    felt = {design.checks[index].load for index in loaded}
     for name in (name for name in case.listed_loads if name not in felt):
         yield (
             f"At its median inputs, load.{name} puts next to no demand on the limit states that "
