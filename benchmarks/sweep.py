@@ -34,7 +34,7 @@ def size_of(value: object, seen: set[int]) -> int:
     seen.add(id(value))
     parts = [*value, *value.values()] if isinstance(value, dict) else value
     inside = sum(size_of(part, seen) for part in parts) if isinstance(parts, list) else 0
-    return sys.getsizeof(value) + inside
+    return -(-sys.getsizeof(value) // 16) * 16 + inside  # as the allocator rounds it
 
 
 def measure(points: int, threads: int) -> dict[str, float]:

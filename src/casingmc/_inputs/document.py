@@ -16,6 +16,7 @@ from casingmc._inputs.examples import example_path, examples
 from casingmc._inputs.text import code_page_doubt, decode, read_bytes
 
 Tables = dict[str, Any]
+_NUMBER_AND_WORD = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)? +[A-Za-z/%]")
 _SHIPPED_PREFIX = "example:"
 _MOST_BYTES = 16 * 2**20
 _DEEPEST = 20
@@ -141,6 +142,8 @@ def parse_value(value: object) -> Any:
         value = value.tolist()
     if not isinstance(value, str):
         return value
+    if _NUMBER_AND_WORD.match(value):  # never TOML, and a sweep sets it at every point
+        return value.strip()
     try:
         parsed = _loaded(f"value = {value}")
     except ValueError:

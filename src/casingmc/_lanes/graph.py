@@ -5,10 +5,12 @@ run for: a NumPy array in a formula holds one constant per row.
 """
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
 
+from casingmc._core.across import Across, by_case, each
 from casingmc._core.types import Array, Real
 from casingmc._lanes.operations import Op
 
@@ -32,6 +34,19 @@ class Graph:
     def structure(self) -> tuple[Any, ...]:
         """Graphs with equal structure differ in constants alone, and can be linked together."""
         return self.rows, tuple(self.nodes), tuple(self.outputs), tuple(self.routines)
+
+    def by_case(self, count: int) -> list["Graph"]:
+        """A graph for each of the cases that this one was traced across, ready to be linked."""
+        columns = [
+            list(zip(*(by_case(table, count) for table in constant), strict=True))
+            if type(constant) is list
+            else by_case(constant, count)
+            for constant in self.constants
+        ]
+        graphs = [copy(self) for _ in range(count)]
+        for graph, constants in zip(graphs, zip(*columns, strict=True), strict=True):
+            graph.constants = list(constants)
+        return graphs
 
     def output(self, value: Real) -> int:
         """Have a value computed for every history and row. Returns its index among the outputs."""
@@ -67,9 +82,12 @@ class Graph:
 
     def table(self, tables: Sequence[Array]) -> "Lane":
         """A float32 table to interpolate in, or one per row. The same object is stored once."""
-        return self._leaf(Op.TABLE, tuple(map(id, tables)), tables)
+        return self._leaf(Op.TABLE, tuple(map(id, tables)), list(tables))
 
     def _constant(self, kind: Op, value: Any) -> "Lane":
+        if type(value) is Across:
+            numbers = each(float, value)
+            return self._leaf(kind, tuple(numbers.of_cases), numbers)
         if isinstance(value, np.ndarray):
             if value.size not in (1, self.rows):
                 raise ValueError(f"a constant has {value.size} values for {self.rows} rows")
@@ -96,7 +114,7 @@ class Graph:
 
 
 def _is(value: Real, number: float) -> bool:
-    return isinstance(value, _NUMBERS) and value == number
+    return isinstance(value, _NUMBERS) and bool(value == number)
 
 
 def _graph_of(*values: Real) -> Graph:

@@ -1,16 +1,17 @@
 """Deterministic safety factors: new nominal pipe under the median of each load."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from casingmc._core.across import by_case
 from casingmc._core.types import Array, Real
 from casingmc._lifecycle import limit_states as states
 from casingmc._lifecycle.case import LifecycleCase
-from casingmc._lifecycle.layout import Layout
+from casingmc._lifecycle.layout import Layout, in_groups
 from casingmc._lifecycle.limit_states import Member, State
 from casingmc._lifecycle.margins import new_signals
 from casingmc._lifecycle.model import Check, Model
@@ -86,8 +87,29 @@ class DesignCheck:
         return {"basis": "nominal" if self.nominal else "median", **verdicts, "checks": entries}
 
 
-def check_design(case: LifecycleCase, layout: Layout) -> DesignCheck:
-    """Working-stress and limit-state safety factors for each check of the case."""
+def check_designs(layouts: Sequence[Layout]) -> list[DesignCheck]:
+    """Working-stress and limit-state safety factors for each check of each case."""
+    found = {}
+    for numbers, figures in in_groups(_figures, dict(enumerate(layouts))):
+        checks, by_check, wanted, has_tensile_strength = figures
+        count, rows = len(numbers), layouts[numbers[0]].rows
+        factors = np.empty((count, len(METHODS) * len(checks), rows))
+        for index, factor in enumerate(by_check):
+            factors[:, index] = np.reshape(by_case(factor, count), (count, -1))
+        required = np.transpose([by_case(factor, count) for factor in wanted]).tolist()
+        by_method = factors.reshape(count, len(METHODS), len(checks), rows)
+        for number, own, least in zip(numbers, by_method, required, strict=True):
+            layout = layouts[number]
+            is_nominal = all(pipe.nominal for pipe in layout.case.pipes)
+            found[number] = DesignCheck(
+                checks, layout.least_by_place(own), least, is_nominal, has_tensile_strength
+            )
+    return [found[number] for number in range(len(layouts))]
+
+
+def _figures(layout: Layout) -> tuple[tuple[Check, ...], list[Real], list[float], bool]:
+    """The checks; their factors, by method and as required; whether tensile strength is known."""
+    case = layout.case
     model, moment = Model(case, layout, MedianDraws(layout.places)), Moment(new_signals(case))
     properties: dict[str, Real] = {"crack_depth": 0.0}
 
@@ -100,30 +122,20 @@ def check_design(case: LifecycleCase, layout: Layout) -> DesignCheck:
                 )
         return properties[key]
 
-    wall, factors = (
-        layout.nominal("wall"),
-        np.full((len(METHODS), len(model.checks), layout.rows), np.nan),
-    )
-    loadings = {name: model.loading(name, moment) for name in case.listed_loads}
+    def factor(method: int, check: Check) -> Real:
+        if check.load is None:
+            return np.nan
+        wall, same = layout.nominal("wall"), (states.FORMULAS[check.mode, check.formula].state,) * 2
+        member = Member(model.loading(check.load, moment), nominal, wall, lambda: wall)
+        strength, demand = _DESIGN_STATES.get(check.mode, same)[method](member)
+        is_loaded = demand * _LARGEST_FACTOR > strength
+        ratio = np.where(is_loaded, np.divide(strength, demand), np.nan)
+        return member.loading.where_acting(ratio, np.nan)
+
     with np.errstate(all="ignore"):
-        for index, check in enumerate(model.checks):
-            if check.load is not None:
-                member = Member(loadings[check.load], nominal, wall, lambda: wall)
-                same = (states.FORMULAS[check.mode, check.formula].state,) * 2
-                for method, state in enumerate(_DESIGN_STATES.get(check.mode, same)):
-                    strength, demand = state(member)
-                    factor = np.where(
-                        demand * _LARGEST_FACTOR > strength, np.divide(strength, demand), np.nan
-                    )
-                    factors[method, index] = member.loading.where_acting(factor, np.nan)
+        factors = [factor(m, check) for m in range(len(METHODS)) for check in model.checks]
     required = [_required(case, check) for check in model.checks]
-    return DesignCheck(
-        model.checks,
-        layout.least_by_place(factors),
-        required,
-        all(p.nominal for p in case.pipes),
-        not np.isnan(nominal("tensile_strength")).any(),
-    )
+    return model.checks, factors, required, not np.any(np.isnan(nominal("tensile_strength")))
 
 
 def _required(case: LifecycleCase, check: Check) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from casingmc._core.types import Array, Floats
 from casingmc._importance.estimate import HEAVIEST_WEIGHT, summarise, weight_tally
 from casingmc._lifecycle.case import LifecycleCase
-from casingmc._lifecycle.layout import Layout
+from casingmc._lifecycle.layout import Layout, in_groups
 from casingmc._lifecycle.margins import LifecycleMargins
 from casingmc._lifecycle.moment import monthly_inputs, wall_factors
 from casingmc._lifecycle.result import lifecycle_results
@@ -39,20 +39,18 @@ def batch_size(case: LifecycleCase) -> int:
 
 def plan(cases: Sequence[LifecycleCase]) -> list[Job]:
     """Cases that differ only in their values run together, and share their draws."""
-    jobs: list[Job] = []
+    plain = {p: Layout(case) for p, case in enumerate(cases) if case.run.method != "importance"}
+    jobs: list[Job] = [ImportanceJob.of(p, case) for p, case in enumerate(cases) if p not in plain]
     groups: dict[Any, list[tuple[int, Layout, Traced]]] = {}
-    for point, case in enumerate(cases):
-        if case.run.method == "importance":
-            jobs.append(ImportanceJob.of(point, case))
-            continue
-        layout = Layout(case)
-        traced = trace(case, layout)
-        groups.setdefault((traced.structure, case.run.samples), []).append((point, layout, traced))
+    for points, traced in in_groups(lambda layout: trace(layout.case, layout), plain):
+        group = groups.setdefault((traced.structure, cases[points[0]].run.samples), [])
+        for point, graph in zip(points, traced.graph.by_case(len(points)), strict=True):
+            group.append((point, plain[point], Traced(graph, traced.shape)))
     for group in groups.values():
         size = max(1, _MOST_ROWS_PER_JOB // group[0][1].rows)
         for start in range(0, len(group), size):
-            points, layouts, graphs = zip(*group[start : start + size], strict=True)
-            jobs.append(PlainJob(points, layouts, Simulation.of(graphs)))
+            numbers, layouts, graphs = zip(*group[start : start + size], strict=True)
+            jobs.append(PlainJob(numbers, layouts, Simulation.of(graphs)))
     return jobs
 
 

@@ -4,6 +4,7 @@ A single pipe is one row, and its per-row values are plain floats.
 """
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 from casingmc._core.types import Array, Real
 from casingmc._inputs.pipe import SPECIFIED, specified
 from casingmc._inputs.schema import KeyedError
+from casingmc._inputs.together import Value, together
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.pipe import Pipe
 from casingmc._physics import catalogue
@@ -205,6 +207,15 @@ class Layout:
 
     def _vertical(self, measured: Array) -> Array:
         return measured if self.case.survey is None else self.case.survey.path.tvd_at(measured)
+
+
+def in_groups(
+    function: Callable[[Layout], Value], layouts: dict[int, Layout]
+) -> Iterator[tuple[list[int], Value]]:
+    """As `together`. A string goes alone: its geometry needs plain numbers."""
+    pipes = {number: one.case for number, one in layouts.items() if not one.case.section}
+    yield from together(lambda case: function(Layout(case)), pipes)
+    yield from (([n], function(layout)) for n, layout in layouts.items() if n not in pipes)
 
 
 def _nominal(pipe: Pipe, key: str) -> float:

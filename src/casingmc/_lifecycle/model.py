@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from casingmc._core.across import each
 from casingmc._core.types import Real
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.degradation import WallLoss
@@ -53,7 +54,7 @@ def checks_of(case: LifecycleCase) -> tuple[Check, ...]:
     checks = [Check(load, *formula) for load in case.listed_loads for formula in case.formulas]
     factors = [table.factor for table in wall_factors(case).values()]
     vanishing = any(
-        isinstance(f, RandomInput) and monthly_reach(f.distribution)[0] <= 0 for f in factors
+        isinstance(f, RandomInput) and each(monthly_reach, f.distribution)[0] <= 0 for f in factors
     )
     if case.wear or vanishing or len(factors) < len(case.listed_degradations):
         checks.append(Check(None, PERFORATION))

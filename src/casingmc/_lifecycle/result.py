@@ -10,7 +10,7 @@ from casingmc._core.types import Array
 from casingmc._importance.estimate import weighted_interval
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.cautions import cautions
-from casingmc._lifecycle.design_check import METHODS, check_design
+from casingmc._lifecycle.design_check import METHODS, DesignCheck, check_designs
 from casingmc._lifecycle.layout import Layout
 from casingmc._lifecycle.model import checks_of
 from casingmc._lifecycle.workspace import NON_PHYSICAL
@@ -53,17 +53,18 @@ def lifecycle_results(
     # The cases of one job have the same checks, at the same places.
     spread = _Spread(layouts[0].case)
     by_place = {k: spread.summed(v) for k, v in tally.items() if k.startswith("by_place")}
-    shares = _shares(by_place, samples)
+    shares, designs = _shares(by_place, samples), check_designs(layouts)
     return [
         _result(
             layout,
+            design,
             life,
             tally["by_month"][point].sum(axis=0),
             samples,
             spread,
             [s[point] for s in shares],
         )
-        for point, (layout, life) in enumerate(zip(layouts, lives, strict=True))
+        for point, (layout, design, life) in enumerate(zip(layouts, designs, lives, strict=True))
     ]
 
 
@@ -98,9 +99,15 @@ def _shares(by_place: Tally, samples: int) -> tuple[Array, ...]:
 
 
 def _result(
-    layout: Layout, life: Life, counts: Array, samples: int, spread: _Spread, shares: list[Array]
+    layout: Layout,
+    design: DesignCheck,
+    life: Life,
+    counts: Array,
+    samples: int,
+    spread: _Spread,
+    shares: list[Array],
 ) -> Result:
-    case, design = layout.case, check_design(layout.case, layout)
+    case = layout.case
     probability, names = life.summary["failure_probability"], spread.causes.tolist()
     summary: dict[str, Any] = {
         "analysis": "lifecycle",

@@ -1,7 +1,6 @@
 """Writes a result as HDF5 that netCDF readers accept too."""
 
 import errno
-import json
 import os
 import shutil
 from collections.abc import Iterable
@@ -12,6 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from casingmc._core import fast_json
 from casingmc._core.types import Array
 from casingmc._core.version import __version__
 from casingmc._results import layout
@@ -74,7 +74,7 @@ def _write_summary(file: h5py.File, result: Result) -> int:
 
 def _write_json(file: h5py.File, path: str, content: object, description: str) -> None:
     """As one fixed-length string: HDF5 can hang on a damaged string of variable length."""
-    text = np.array(json.dumps(content, allow_nan=False, separators=(",", ":")).encode())
+    text = np.array(fast_json.encode(content, allow_nan=False))
     dataset = file.create_dataset(path, data=text)
     dataset.attrs.update(units="1", long_name=description, crc32=layout.checksum(text))
 

@@ -60,7 +60,7 @@ class Draws(ABC):
     def by_row(self, keys: Sequence[str], given: Sequence[Input]) -> Real:
         """The value of an input of which each row names its own entry of the case."""
         if RandomInput not in map(type, given):
-            return given[0] if len(set(given)) == 1 else np.array(given)
+            return given[0] if given.count(given[0]) == len(given) else np.array(given)
         labels = tuple(
             self._label(*entry) for entry in zip(keys, given, range(len(keys)), strict=True)
         )

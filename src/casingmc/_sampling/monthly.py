@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numba import int64
 
+from casingmc._core.across import each
 from casingmc._core.jit import kernel
 from casingmc._core.types import Array, Floats
 from casingmc._lanes import vector as v
@@ -64,15 +65,19 @@ def trace_sampler(
         case Normal(mean, std):
             shape, parameters = Shape.NORMAL, (std, mean, 0, 0, floor)
         case Empirical(values):
-            table = graph.table([table_of(distribution)])
-            shape, parameters = Shape.MEASURED, (table, len(values), 0, len(values) - 1, floor)
+            table = graph.table([each(table_of, distribution)])
+            count = each(len, values)
+            shape, parameters = Shape.MEASURED, (table, count, 0, count - 1, floor)
         case _:
-            table, middle = graph.table([table_of(distribution)]), FARTHEST_SCORE * STEPS_PER_SCORE
+            table, middle = (
+                graph.table([each(table_of, distribution)]),
+                FARTHEST_SCORE * STEPS_PER_SCORE,
+            )
             shape, parameters = (
                 Shape.TABULATED,
                 (table, STEPS_PER_SCORE, middle, LAST_POSITION, floor),
             )
-    lowest, highest = monthly_reach(distribution)
+    lowest, highest = each(monthly_reach, distribution)
     values_needed = (*traced_stream(graph, names, seed), *parameters, max(lowest, floor), highest)
     return (shape, *map(graph.output, values_needed))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from casingmc._core.across import each
 from casingmc._core.types import Array, Floats, Real
 from casingmc._lanes.graph import Graph, Lane
 from casingmc._lanes.machine import evaluate
@@ -68,9 +69,9 @@ class TracedDraws(Draws):
         return label_of(key, place) + ("\nredrawn" if key in self._redrawn else "")
 
     def _draw(self, labels: Sequence[str], given: Sequence[Input]) -> Real:
-        if len(labels) == 1:  # the usual case, and a sweep traces it at every point
+        if len(labels) == 1:
             key, place, one = self.drawn[labels[0]]
-            transform = _TRANSFORMS.get(type(one.distribution), _tabulated)
+            transform = _TRANSFORMS.get(one.distribution.__class__, _tabulated)
             return transform(self.graph, self._score([(key, place)]), [one.distribution])
         random = [isinstance(one, RandomInput) for one in given]
         # A row with a constant borrows another row's draw, and then ignores it.
@@ -83,7 +84,7 @@ class TracedDraws(Draws):
         transforms = [_TRANSFORMS.get(type(one), _tabulated) for one in distributions]
         value: Real = None
         for transform in dict.fromkeys(transforms):
-            own = [each is transform for each in transforms]
+            own = [one is transform for one in transforms]
             stand_in = distributions[own.index(True)]
             rows = [
                 one if is_own else stand_in for one, is_own in zip(distributions, own, strict=True)
@@ -126,13 +127,15 @@ def _at_score(graph: Graph, score: Real, tables: Sequence[Array]) -> Lane:
 
 
 def _tabulated(graph: Graph, score: Real, rows: Sequence[Distribution]) -> Real:
-    return _at_score(graph, score, [table_of(row) for row in rows])
+    return _at_score(graph, score, [each(table_of, row) for row in rows])
 
 
 def _measured(graph: Graph, score: Real, rows: Sequence[Empirical]) -> Real:
-    counts = _by_row([len(row.values) for row in rows])
+    counts = _by_row([each(len, row.values) for row in rows])
     rank = np.floor(_at_score(graph, score, [probability_table()]) * counts)
-    return graph.apply(Op.INTERPOLATE, rank, graph.table([table_of(r) for r in rows]), counts - 1)
+    return graph.apply(
+        Op.INTERPOLATE, rank, graph.table([each(table_of, r) for r in rows]), counts - 1
+    )
 
 
 _TRANSFORMS: dict[type, Any] = {Normal: _normal, Empirical: _measured}

@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from casingmc._core import fast_json
 from casingmc._core.types import Array
 
 _PREFIX = struct.Struct("<QIQ")
@@ -21,7 +22,7 @@ def write_frame(file: BinaryIO, content: Any, arrays: Sequence[Array] = ()) -> N
     """Append one frame."""
     plain = [array.astype(str) if array.dtype == object else array for array in arrays]
     layouts = [(array.dtype.str, array.shape) for array in plain]
-    text = json.dumps([content, layouts]).encode()
+    text = fast_json.encode([content, layouts], allow_nan=True)
     body: list[Any] = [
         text,
         *(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data for array in plain),
