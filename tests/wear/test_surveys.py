@@ -311,3 +311,9 @@ def test_weight_that_the_model_leaves_out_is_reported(case):
 def test_bad_survey_cases(case, overrides, message):
     with pytest.raises(casingmc.InputError, match=message):
         casingmc.run(case, overrides=overrides)
+
+
+def test_a_unit_may_stand_in_wide_brackets(tmp_path):
+    path = tmp_path / "well.csv"
+    path.write_text("MD\uff08ft\uff09,Inc,Azi\n0,0,0\n1000,0,0\n", encoding="utf-8")
+    assert casingmc.survey(path)["tvd"][-1] == pytest.approx(304.8)

@@ -1,6 +1,7 @@
 """Finds a table's header among titles, comments and empty rows."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -164,6 +165,7 @@ def _readings(cell: str) -> list[tuple[str, str]]:
     """The names and units that a header may stand for, those with a unit first."""
     if not cell or len(cell) > _LONGEST_HEADER or starts_as_number(cell):
         return []
+    cell = unicodedata.normalize("NFKC", cell)  # East Asian keyboards type wide brackets
     remarks = [remark.strip() for remark in _BRACKETS.findall(cell)]
     name = " ".join(_BRACKETS.sub(" ", cell).split())
     unit = next(filter(is_unit, remarks), remarks[-1] if remarks else "")
