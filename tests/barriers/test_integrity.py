@@ -319,3 +319,29 @@ def test_an_ambiguous_date_in_a_log_is_refused(tmp_path):
     (tmp_path / "log.csv").write_text("date,type,mode\n01/02/2020,failure,packer\n")
     with pytest.raises(casingmc.InputError, match=r"log.csv, row 2.*01/02/2020"):
         casingmc.run("integrity", overrides={"well.log": str(tmp_path / "log.csv")})
+
+
+def with_log(tmp_path, text):
+    (tmp_path / "log.csv").write_text(text)
+    return casingmc.run("integrity", overrides={"well.log": str(tmp_path / "log.csv")})
+
+
+@pytest.mark.parametrize(("header", "cell"), [("passed", "no"), ("Accepted", "N"), ("OK?", "0")])
+def test_a_test_that_did_not_pass_is_a_failure(tmp_path, header, cell):
+    found = with_log(tmp_path, f"date,type,mode,{header}\n2021-10-31,test,packer,{cell}\n")
+    failed = with_log(tmp_path, "date,type,mode\n2021-10-31,failure,packer\n")
+    assert found.summary["frequency_per_h"] == failed.summary["frequency_per_h"] > 2e-7
+
+
+@pytest.mark.parametrize(("header", "cell"), [("result", ""), ("Leak found", "yes")])
+def test_a_test_that_may_not_have_passed_brings_a_warning(tmp_path, header, cell):
+    found = with_log(tmp_path, f"date,type,mode,{header}\n2021-10-31,test,packer,{cell}\n")
+    assert "count as passed: 1, the first in row 2" in " ".join(found.warnings)
+
+
+def test_a_repair_counts_only_if_it_worked(tmp_path):
+    log = "date,type,mode,result\n2021-10-01,repair,dhsv_fails_to_close,{}\n"
+    assert with_log(tmp_path, log.format("Completed")).summary["region"] == "acceptable"
+    for result in ("failed", "planned"):
+        with pytest.raises(casingmc.InputError, match=f"row 2, column 'result': found '{result}'"):
+            with_log(tmp_path, log.format(result))

@@ -1,6 +1,7 @@
 """What a lifecycle run reports, on cases with closed forms."""
 
 import math
+import tomllib
 
 import numpy as np
 import pytest
@@ -161,3 +162,18 @@ def test_unlisted_tables_and_assumed_scatter_are_reported():
         "wear-to-corrosion", samples=10, overrides={"casing.pipe": "9-5/8 47 K55"}
     )
     assert any("K55 yield strength is assumed" in text for text in assumed.warnings)
+
+
+def test_the_groove_that_drilling_leaves_is_that_of_the_same_wear_case():
+    case = tomllib.loads(casingmc.example("wear-to-corrosion"))
+    case["casing"]["scatter"], case["drilling"]["dogleg_factor"] = "none", 2
+    case["wear"]["coefficient"] = "2e-10 /psi"
+    place = {key: case["casing"][key] for key in ("dogleg", "tension")}
+    wear = {key: case[key] for key in ("format", "drilling", "wear")} | {
+        "analysis": "wear",
+        "casing": {"pipe": case["casing"]["pipe"], "scatter": "none"},
+        "section": [{"name": "a", "depth": "1 m", "kick_load": "1000 psi", **place}],
+    }
+    expected = casingmc.run(wear, samples=100)["groove_depth"][0]
+    found = casingmc.run(case, samples=100).summary["groove_depth_m"]
+    assert found == pytest.approx(expected, rel=1e-4)

@@ -16,6 +16,7 @@ def warnings_of(case, overrides):
         ("lifecycle", {"well.pore_gradient": "2 ppg"}, "load.leak puts next to no demand"),
         ("lifecycle", {"well.gravity": "9.8 ft/s^2"}, "2.987 m/s^2, which is not the Earth's"),
         ("lifecycle", {"casing.pipe": "9-5/8 47 P110"}, "87 ksi, far from the nominal 110 ksi"),
+        ("wear-to-corrosion", {"wear.coefficient": "2e-15 /psi"}, "wears next to nothing"),
         ("wear", {"casing.nominal.outer_diameter": "13.375 in"}, "9.635 in, far from the nominal"),
         ("wear", {"casing.wall.mean": "0.545 in"}, "0.545 in, far from the nominal 0.472 in"),
         ("wear", {"wear.law": "linear", "wear.coefficient": "3e-10 /ksi"}, "wears next to nothing"),

@@ -317,3 +317,36 @@ def test_a_unit_may_stand_in_wide_brackets(tmp_path):
     path = tmp_path / "well.csv"
     path.write_text("MD\uff08ft\uff09,Inc,Azi\n0,0,0\n1000,0,0\n", encoding="utf-8")
     assert casingmc.survey(path)["tvd"][-1] == pytest.approx(304.8)
+
+
+def test_casing_above_a_tied_in_survey_is_said_to_be_unchecked(case, tmp_path):
+    (tmp_path / "well.csv").write_text(f"md (m),inc,azi,tvd\n600,30,135,{TVDS[3]}\n1500,30,135,\n")
+    assert "starts at 600 m, so the casing above" in casingmc.run(case).warnings[0]
+    confirmed = casingmc.run(case, overrides={"survey.top": "600 m"})
+    assert "not checked" not in " ".join(confirmed.warnings)
+
+
+def test_weight_is_looked_for_along_the_whole_of_a_section(case, tmp_path):
+    (tmp_path / "well.csv").write_text("md (m),inc,azi\n0,0,0\n500,0,0\n2500,90,0\n")
+    assert "At 500 m, the drill pipe's own weight" in casingmc.run(case).warnings[0]
+
+
+def test_depths_from_sea_level_do_not_tie_a_survey_in(read):
+    assert read("MD (m),Inc,Azi,TVD (mSS)\n100,0,0,70\n900,0,0,870\n")["tvd"][-1] == 900
+    assert "from the rig floor" in read("MD (m),Inc,Azi,TVD\n100,0,0,70\n900,0,0,870\n").warnings[0]
+
+
+def test_swapped_angles_bring_a_warning(read):
+    assert "not swapped" in read("MD (m),Azi,Inc\n0,0,0\n900,12,112\n").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("MD (m),Angle (from horizontal),Azi\n0,90,0\n900,80,0\n", "angle from vertical"),
+        ("Well,MD (m),Inc,Azi\nA,0,0,0\nA,500,1,0\nB,900,8,0\n", "several wells"),
+    ],
+)
+def test_a_table_that_means_something_else_is_refused(read, text, message):
+    with pytest.raises(casingmc.InputError, match=message):
+        read(text)

@@ -332,3 +332,20 @@ def test_correlated_loads_shift_the_joint_probability_to_its_closed_form():
             "joint"
         ]
         assert joint == pytest.approx(expected, abs=four_standard_errors)
+
+
+def test_no_section_is_likelier_to_fail_than_its_string():
+    rare = {"wear.coefficient": "1.5e-9 in/psi", "design.target_probability": 1e-6}
+    summary = casingmc.run("wear", method="importance", samples=2e4, overrides=rare).summary
+    assert summary["sections"][-1]["failure_probability"] == 0
+    assert summary["sections"][-1]["upper_bound"] == summary["string"]["upper_bound"] < 1e-6
+    assert all(section["rbd_safe"] and section["rbpd_safe"] for section in summary["sections"])
+
+
+def test_a_strict_target_opens_the_summary():
+    from casingmc._studies.describe import describe
+
+    # By quadrature, d1 bursts with probability 0.013405 at 123 h and 0.26332 at 200 h.
+    target = {"design.target_probability": 0.0134, "drilling.time_step": "10 h"}
+    first = describe(casingmc.run("wear", overrides=target))[0].sentences[0]
+    assert first.endswith("0.0134, is shown to be met for only 120 h of 200 h.")

@@ -20,6 +20,7 @@ _SHORTEST_COURSE = 1e-6
 # No arc joins two opposite directions.
 _SHARPEST_TURN = 179 * DEGREE
 _DOUBTFUL_DOGLEG = 30 * DEGREE / 30
+_DOUBTFUL_INCLINATION = 110 * DEGREE
 # In metres: a difference in TVD that is not worth a word, and one that rounding cannot explain.
 _SAME_TVD, _OTHER_TVD = 0.1, 1.5
 _LONGEST_SAFE_GAP = 150.0
@@ -109,6 +110,16 @@ def _doubts(path: WellPath, readings: Readings) -> Iterator[str]:
         yield (
             f"the survey starts at {first:g} m, and the path above is taken as one arc from a "
             "vertical wellhead. Give the first station's TVD if that is not so."
+        )
+    if is_confirmed and first - tvd[0] > _OTHER_TVD and path.inclination[0] < DEGREE:
+        yield (
+            f"the first station is vertical, yet its TVD is {first - tvd[0]:.4g} m less than its "
+            "measured depth; check that both are from the rig floor."
+        )
+    if path.inclination.max() > _DOUBTFUL_INCLINATION:
+        yield (
+            f"the hole turns steeply upward, to {path.inclination.max() / DEGREE:.4g} deg; "
+            "check that inclination and azimuth are not swapped."
         )
     stated = np.flatnonzero(np.isfinite(readings.tvd))
     if len(stated):

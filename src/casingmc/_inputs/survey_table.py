@@ -12,7 +12,7 @@ from casingmc._core.units import ANGLE, DEGREE, LENGTH
 from casingmc._inputs.cells import is_unit, squeezed
 from casingmc._inputs.headers import phrase
 from casingmc._inputs.survey_readings import Readings, depth_size, size_of
-from casingmc._inputs.tables import Column, DataTable, read_table
+from casingmc._inputs.tables import WELL, Column, DataTable, check_one_well, read_table
 
 _ANY = "survey surv station stn hole borehole wellbore well final corrected"
 # Units may run into the name, as in "MDft" or "InclinationDeg".
@@ -62,16 +62,21 @@ _COLUMNS = (
             phrase("tvd tvdepth verticaldepth vertdepth", f"{_ANY} depth true kb rkb rt brt df"),
         ),
     ),
+    WELL,
 )
 _BEARING = re.compile(r"([NS]) ?(\d{1,2}(?:[.,]\d+)?) ?°? ?([EW])", re.IGNORECASE)
 _JOINED_UNIT = re.compile(r"(?:md|measureddepth|depth)(m|ft)(?:r?kb|rt)?")
 _VERTICAL = re.compile(r"tvd|vert|sub.?sea|ss\b", re.IGNORECASE)
+_FROM_SEA_LEVEL = re.compile(r"sea|ss\b|msl|\blat\b", re.IGNORECASE)
 _LOGGERS_NULL = -999.25
 
 
 def read_survey_table(path: Path, asked_size: float | None) -> Readings:
     """The stations of a table. `asked_size` is the user's depth unit in metres."""
     table = read_table(path, _COLUMNS)
+    check_one_well(table)
+    if "hori" in f"{table.headers['inclination']} {table.units['inclination']}".lower():
+        raise InputError(f"{_column(table, 'inclination')}: give the angle from vertical")
     md, inclination = table.numbers("md"), table.numbers("inclination")
     azimuth = _azimuths(table, inclination)
     size = depth_size(_md_unit(table), asked_size, _column(table, "md"))
@@ -151,5 +156,7 @@ def _stated_tvd(table: DataTable, md_size: float) -> Floats:
     except InputError as error:
         table.warnings.append(f"The file's own TVD was not used: {error}.")
         return np.full(len(table), math.nan)
+    if _FROM_SEA_LEVEL.search(f"{table.headers['tvd']} {table.units['tvd']}"):
+        tvd[0] = math.nan  # it cannot tie the first station to the rig floor
     size = size_of(table.units["tvd"], LENGTH) or md_size
     return np.where(tvd == _LOGGERS_NULL, math.nan, tvd * size)

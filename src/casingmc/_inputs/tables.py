@@ -23,10 +23,11 @@ from casingmc._inputs.headers import (
 from casingmc._inputs.sheets import Row, Sheet, cell_text, read_sheets
 from casingmc._inputs.table import DataTable
 
-__all__ = ["Column", "DataTable", "read_keyed_table", "read_table"]
+__all__ = ["WELL", "Column", "DataTable", "check_one_well", "read_keyed_table", "read_table"]
 
 # A file, or columns by their headers, as in a pandas DataFrame.
 Source = FilePath | Mapping[Any, Iterable[Any]]
+WELL = Column("well", ("well name", "well id", "uwi"), required=False)
 _MOST_ROWS_NAMED = 5
 
 
@@ -46,6 +47,15 @@ def read_table(
         raise _missing_columns(source, sheets, columns)
     bodies = (Body(sheet, header, columns).read(sheet.rows()) for sheet, header in found)
     return _first_table(bodies, found, may_be_empty)
+
+
+def check_one_well(table: DataTable) -> None:
+    """Refuse a table, read with the `WELL` column, that mixes wells."""
+    if WELL.name in table and len(wells := sorted(set(table.texts(WELL.name)) - {""})) > 1:
+        raise InputError(
+            f"{table.origin}: it covers several wells, such as {wells[0]!r:.60} and "
+            f"{wells[1]!r:.60}; give the rows of one"
+        )
 
 
 def read_keyed_table(source: Source) -> DataTable:

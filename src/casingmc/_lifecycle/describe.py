@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from casingmc._core.units import INCH
 from casingmc._importance.describe import importance_block
 from casingmc._results.blocks import Block, number, span
 from casingmc._results.life_blocks import life_blocks
@@ -36,6 +37,10 @@ def _answer(result: Result) -> Block:
         f"{summary['failures']:,} of {summary['samples']:,} lifecycles{weighted} failed (seed "
         f"{summary['seed']}).",
     ]
+    if (groove := summary["groove_depth_m"]) is not None:
+        sentences.append(
+            f"At median inputs, drilling cuts a groove of up to {number(groove / INCH, 3)} in."
+        )
     curve, low, high = (result[f"failure_probability{end}"] for end in ("", "_low", "_high"))
     shown = sorted({min(12, months), *(max(1, round(months * part / 4)) for part in (1, 2, 3, 4))})
     rows = [

@@ -12,13 +12,14 @@ from casingmc._physics.wear import side_force
 from casingmc._physics.well_path import buoyancy_factor
 from casingmc._sampling.random_input import RandomInput, typical
 from casingmc._wear.case import WearCase
+from casingmc._wear.drilling import about_groove
 from casingmc._wear.estimates import Estimates
 from casingmc._wear.model import Model, per_section
 from casingmc._wear.percentile import Percentiles
 
 _MOST_NAMED = 5
 _NOTABLE_SHARE = 1e-3
-_NEGLIGIBLE_GROOVE = 5e-3
+_DEPTHS_PER_SECTION = 9
 
 
 def cautions(
@@ -30,7 +31,7 @@ def cautions(
         *_about_pipe(case),
         *_about_onset(case),
         *_about_survey(case, median),
-        *_about_groove(case, found),
+        *about_groove(found.mean_depths.max() / typical(case.casing.made["wall"])),
     ]
 
 
@@ -64,15 +65,6 @@ def _about_samples(
         )
 
 
-def _about_groove(case: WearCase, found: Percentiles) -> Iterator[str]:
-    share = found.mean_depths.max() / typical(case.casing.made["wall"])
-    if share < _NEGLIGIBLE_GROOVE:
-        yield (
-            f"The drilling wears next to nothing: the deepest mean groove is {100 * share:.2g} % "
-            "of the wall. Check the units of the wear coefficient, tensions and doglegs."
-        )
-
-
 def _about_pipe(case: WearCase) -> Iterator[str]:
     casing = case.casing
     for name, made in casing.made.items():
@@ -100,7 +92,16 @@ def _about_survey(case: WearCase, median: Model) -> Iterator[str]:
     if survey is None:
         return
     yield from survey.stations.warnings
-    lean = np.hypot(*survey.path.direction_at(case.layout.depths)[:, :2].T)
+    layout = case.layout
+    if survey.top is None and not case.section and layout.depths[0] > 0:
+        yield (
+            f"The survey starts at {layout.depths[0]:g} m, so the casing above that is not "
+            "checked, though its kick load is the greatest. Give the whole survey; or give "
+            "survey.top, if the casing starts there."
+        )
+    along = np.linspace(layout.depths, layout.bottoms, _DEPTHS_PER_SECTION)
+    lean = np.hypot(*survey.path.direction_at(along.ravel())[:, :2].T)
+    lean = lean.reshape(along.shape).max(axis=0)
     buoyed = typical(survey.pipe_weight) * buoyancy_factor(typical(survey.mud_density))
     from_weight = buoyed * STANDARD_GRAVITY * lean
     from_doglegs = typical(case.drilling.dogleg_factor) * max(

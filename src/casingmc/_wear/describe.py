@@ -15,7 +15,7 @@ def describe(result: Result) -> list[Block]:
     """The answer, then the sections, then the design methods side by side."""
     summary = result.summary
     shown = _worst(summary["sections"], summary["governing_section"])
-    blocks = [_answer(summary), _sections(summary, shown), _verdicts(summary, shown)]
+    blocks = [_answer(result), _sections(summary, shown), _verdicts(summary, shown)]
     if "importance" in summary:
         from casingmc._importance.describe import importance_block
 
@@ -43,7 +43,22 @@ def _estimate(fields: Summary, name: str, interval: str) -> str:
     return f"{number(fields[name])} (95 % interval {span(fields[interval])})"
 
 
-def _answer(summary: Summary) -> Block:
+def _hours_at_target(result: Result) -> list[str]:
+    """A target that is stricter than the percentile comes first."""
+    summary, target = result.summary, result.summary["design"]["target_probability"]
+    if target >= summary["percentile"]["quantile"]:
+        return []
+    subject = f"The target, a chance of burst of at most {target:g},"
+    if summary["string"]["rbd_safe"]:
+        return [f"{subject} is met for all {number(summary['duration_h'])} h."]
+    met = result["time"][:-1][result["string_probability_high"][:-1] <= target]
+    if not len(met):
+        return [f"{subject} is not shown to be met at any time."]
+    return [f"{subject} is shown to be met for only {met[-1]:g} h of {result['time'][-1]:g} h."]
+
+
+def _answer(result: Result) -> Block:
+    summary = result.summary
     string, percentile = summary["string"], summary["percentile"]
     duration, allowed = number(summary["duration_h"]), string["allowed_hours"]
     criterion = (
@@ -57,6 +72,7 @@ def _answer(summary: Summary) -> Block:
     else:
         first = f"The string may rotate for {number(allowed)} h of {duration} h, for {criterion}."
     sentences = [
+        *_hours_at_target(result),
         first,
         f"A kick after {duration} h bursts the casing with probability "
         f"{_estimate(string, 'joint', 'interval')}; sections taken as independent give "

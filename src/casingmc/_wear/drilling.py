@@ -1,6 +1,6 @@
 """The `[drilling]` and `[wear]` tables, and the groove that they cut. Lifecycles use them too."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -29,6 +29,7 @@ from casingmc._physics.wear import LAWS, Crescent, WearLaw, side_force
 from casingmc._sampling.draws import Draws
 from casingmc._sampling.random_input import Input, typical
 
+_NEGLIGIBLE_GROOVE = 5e-3
 MOST_INTERVALS = 50
 # Far sharper than any pipe can bend: 6 degrees a metre.
 SHARPEST_DOGLEG = 6 * DEGREE
@@ -254,3 +255,12 @@ def drawn_groove(
     groove = Groove(law, *pipe, radius, rates, durations, pulls)
     draws.require_positive(np.minimum(groove.crescent.clearance, radius - groove.wall))
     return groove
+
+
+def about_groove(share: float) -> Iterator[str]:
+    """A warning if the deepest typical groove, as a share of the wall, suggests a slipped unit."""
+    if share < _NEGLIGIBLE_GROOVE:
+        yield (
+            f"The drilling wears next to nothing: the deepest groove is about {100 * share:.2g} % "
+            "of the wall. Check the units of the wear coefficient, tensions and doglegs."
+        )

@@ -31,7 +31,8 @@ class Estimate(NamedTuple):
         if self.failures is not None:
             return np.array([failure_bound(k, samples, confidence) for k in self.failures.tolist()])
         reach = (self.high - self.value) * special.ndtri(confidence) / _SCORE_OF_95
-        return np.clip(self.value + reach, 0, 1)
+        bounds = np.clip(self.value + reach, 0, 1)
+        return np.where(self.high == self.high[-1], bounds[-1], bounds)  # bounded by the string's
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,9 @@ class ImportanceJob:
         """The case's result."""
         has_fixed_load = len(self.program.outputs) > FIXED_LOAD_TIME
         sums, squares = cumulated(tally["curves"], tally["others"], has_fixed_load)
-        columns = Estimate(*weighted_interval(sums, squares, samples))
+        value, low, high = weighted_interval(sums, squares, samples)
+        # A section that was never seen to fail is still no likelier to fail than its string.
+        columns = Estimate(value, low, np.where(value > 0, high, np.minimum(high, high[-1])))
         count, weight = tally["others"][:, -1, NOT_PHYSICAL]
         fields, warnings = summarise(self.mixture, tally, samples)
         estimates = replace(

@@ -7,22 +7,33 @@ from typing import Any
 from casingmc._barriers.integrity.case import EVENT_SPELLINGS
 from casingmc._core.errors import InputError, naming
 from casingmc._inputs.document import Document
-from casingmc._inputs.tables import Column, DataTable, read_table
+from casingmc._inputs.tables import WELL, Column, DataTable, check_one_well, read_table
 
 _COLUMNS = (
     Column("date", ("event date", "day", "when", "timestamp", "time")),
     Column("type", ("event", "event type", "kind", "action"), required=False),
     Column("result", ("test result", "outcome", "pass/fail", "status"), required=False),
-    Column("well", ("well name", "well id", "wellbore"), required=False),
+    Column("passed", ("pass", "accepted", "ok", "successful", "success"), required=False),
+    replace(WELL, synonyms=(*WELL.synonyms, "wellbore")),
     Column("mode", ("failure mode", "item", "name"), required=False),
     Column("element", ("component", "equipment"), required=False),
     Column("test", ("test group", "group"), required=False),
 )
-_OUTCOMES = {
-    "test": (*EVENT_SPELLINGS["test"], "ok", "good", "accepted", "satisfactory"),
-    "failure": (*EVENT_SPELLINGS["failure"], "not ok", "nok", "leak", "leaking"),
-    "missed": (*EVENT_SPELLINGS["missed"], "not done"),
+_RESULTS = {
+    "test": (*EVENT_SPELLINGS["test"], "ok", "good", "accepted", "satisfactory", "successful"),
+    "failure": (*EVENT_SPELLINGS["failure"], "failure", "not ok", "nok", "leak", "leaking"),
+    "missed": (*EVENT_SPELLINGS["missed"], "missed", "not done"),
 }
+# By column.
+_OUTCOMES = {
+    "result": _RESULTS,
+    "passed": _RESULTS
+    | {
+        "test": (*_RESULTS["test"], "yes", "y", "true", "1"),
+        "failure": (*_RESULTS["failure"], "no", "n", "false", "0"),
+    },
+}
+_DONE = ("done", "complete", "completed", "closed", "repaired", "replaced", "fixed", "-", "n/a")
 # For modes, elements and test groups: each name by its spellings.
 _Names = dict[str, dict[str, str]]
 
@@ -60,32 +71,49 @@ def _names(tables: dict[str, Any]) -> _Names:
 
 
 def _kinds(table: DataTable) -> list[str]:
-    """Each row's type. A test is one that passed, unless a column of results says otherwise."""
+    """Each row's type. A test passed and a repair worked, unless a result says otherwise."""
     if "type" not in table and "result" not in table:
         raise InputError(f"{table.origin}: it needs a column headed type")
-    kinds = list(table.choices("type" if "type" in table else "result", EVENT_SPELLINGS))
-    if "type" in table and "result" in table:
-        known = {_key(text): kind for kind, texts in _OUTCOMES.items() for text in texts}
-        known |= {"failure": "failure", "missed": "missed"}
-        for row, text in enumerate(table.texts("result")):
-            if kinds[row] == "test" and text:
-                if _key(text) not in known:
-                    raise table.error(
-                        row, "result", f"found {text!r:.40}; give passed, failed or missed"
-                    )
-                kinds[row] = known[_key(text)]
+    by = "type" if "type" in table else "result"
+    kinds = list(table.choices(by, EVENT_SPELLINGS))
+    columns = {name: table.texts(name) for name in _OUTCOMES if name in table and name != by}
+    presumed = []
+    for row, text in enumerate(table.texts(by)):
+        stated = {name: cells[row] for name, cells in columns.items() if cells[row]}
+        for name, outcome in stated.items():
+            kinds[row] = _with_outcome(table, row, name, kinds[row], outcome)
+        if kinds[row] == "test" and not stated and "pass" not in text.lower():
+            presumed.append(table.row_number(row))
+    if presumed and (columns or table.unused):
+        unread = f" Not read: {', '.join(map(repr, table.unused[:10]))}." if table.unused else ""
+        table.warnings.append(
+            f"{table.origin}: tests with no result count as passed: {len(presumed):,}, the first "
+            f"in row {presumed[0]}. Say passed or failed in a column headed result.{unread}"
+        )
     return kinds
+
+
+def _with_outcome(table: DataTable, row: int, column: str, kind: str, text: str) -> str:
+    """What an event of this kind comes to, given its outcome."""
+    spellings = _OUTCOMES[column].items()
+    outcome = next((key for key, words in spellings if _key(text) in map(_key, words)), None)
+    if kind == "test":
+        if outcome is None:
+            raise table.error(row, column, f"found {text!r:.40}; give passed, failed or missed")
+        return outcome
+    if kind in ("repair", "replace") and outcome != "test" and _key(text) not in _DONE:
+        problem = f"a {kind} makes the part good, so list it only if it was done and worked"
+        raise table.error(row, column, f"found {text!r:.40}; {problem}")
+    if kind == "missed" and outcome == "failure" and column == "result":
+        raise table.error(row, column, f"found {text!r:.40}; a missed test has no result")
+    return kind
 
 
 def _events(table: DataTable, names: _Names) -> list[dict[str, Any]]:
     columns = {kind: table.texts(kind) for kind in names if kind in table}
     if not columns:
         raise InputError(f"{table.origin}: it needs a column headed mode, element or test")
-    if "well" in table and len(wells := sorted(set(table.texts("well")) - {""})) > 1:
-        raise InputError(
-            f"{table.origin}: it covers several wells, such as {wells[0]!r} and {wells[1]!r}; "
-            "give the rows of one"
-        )
+    check_one_well(table)
     moments, kinds, events = table.dates("date"), _kinds(table), []
     for row, (moment, kind) in enumerate(zip(moments, kinds, strict=True)):
         given = [(column, cells[row]) for column, cells in columns.items() if cells[row]]
