@@ -258,3 +258,8 @@ def test_headers_may_be_worded_freely(time, event):
 def test_a_header_that_may_mean_something_else_is_not_taken(time, event):
     with pytest.raises(casingmc.InputError, match="no column is headed"):
         casingmc.fit({time: [10, 20, 35, 50], event: [1, 1, 1, 0]})
+
+
+def test_row_numbers_that_are_read_as_counts_bring_a_warning():
+    table = {"Number": [1, 2, 3, 4], "time": [5, 7, 9, 12], "event": [1, 1, 0, 0]}
+    assert "only numbers the rows" in casingmc.fit(table).warnings[0]

@@ -177,3 +177,42 @@ def test_the_groove_that_drilling_leaves_is_that_of_the_same_wear_case():
     expected = casingmc.run(wear, samples=100)["groove_depth"][0]
     found = casingmc.run(case, samples=100).summary["groove_depth_m"]
     assert found == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_string_refuses_a_random_wellhead():
+    depth = {"distribution": "normal", "mean": "325 m", "std": "10 m"}
+    with pytest.raises(casingmc.InputError, match=r"well\.wellhead_depth: give a constant"):
+        casingmc.run("full-string", overrides={"well.wellhead_depth": depth})
+
+
+def test_a_value_in_casing_beats_the_typical_one_of_a_sections_pipe():
+    def failures(*keys):
+        overrides = dict.fromkeys(keys, "3 %")
+        return casingmc.run("full-string", samples=500, overrides=overrides).summary["failures"]
+
+    own = failures(*(f"section.{name}.ovality" for name in ("upper", "middle", "lower")))
+    assert failures("casing.ovality") == own > 3 * failures()
+
+
+def test_a_section_without_scatter_takes_none_from_its_neighbour():
+    case = tomllib.loads(casingmc.example("full-string"))
+    case["casing"] = {"pipe": "9-5/8 47 L80", "scatter_per": "history"}
+    case["section"] = [
+        {"name": "a", "bottom": "400 m"},
+        {"name": "b", "bottom": "3000 m", "scatter": "none"},
+    ]
+    del case["degradation"]["pits"]["sections"]
+    replay = casingmc.replay(case, 0)
+    at = replay["check"].tolist().index("cementing: collapse")
+    assert replay["depth"][at] > 400
+    assert replay["wall"][at, 0] == pytest.approx(0.472 * 0.0254, rel=1e-6)
+
+
+def test_a_load_that_ends_within_a_joint_is_checked_there_however_long_the_joint():
+    def at_packer(length):
+        changes = {"casing.joint_length": length, "well.packer_depth": "2500 m"}
+        changes |= {"section.lower.pipe": "9-5/8 40 L80", "load.leak.backup": "none"}
+        checks = casingmc.run("full-string", samples=1, overrides=changes).summary["design"]
+        return next(c["wsd_factor"] for c in checks["checks"] if c["name"] == "leak: triaxial")
+
+    assert at_packer("1000 m") == pytest.approx(at_packer("100 m"), rel=1e-9)

@@ -142,8 +142,7 @@ class Twin:
 
         free = self.case["load"][name]["type"] in ("running", "cementing")
         index = [section["name"] for section in self.sections].index(point.section)
-        # Where a load ends within a joint, the weight is still that below the joint's own end.
-        force, top = own("axial_force"), point.depth * self.cosine
+        force, top = own("axial_force"), z
         for section, below in pairwise([*self.sections[index:], None]):
             bottom = si(section["bottom"]) * self.cosine
             bore, outer, mass = self.nominal(section)

@@ -6,7 +6,7 @@ import casingmc
 
 
 def warnings_of(case, overrides):
-    return "\n".join(casingmc.run(case, samples=2000, overrides=overrides).warnings)
+    return "\n".join(casingmc.run(case, samples=200, overrides=overrides).warnings)
 
 
 @pytest.mark.parametrize(
@@ -16,6 +16,15 @@ def warnings_of(case, overrides):
         ("lifecycle", {"well.pore_gradient": "2 ppg"}, "load.leak puts next to no demand"),
         ("lifecycle", {"well.gravity": "9.8 ft/s^2"}, "2.987 m/s^2, which is not the Earth's"),
         ("lifecycle", {"casing.pipe": "9-5/8 47 P110"}, "87 ksi, far from the nominal 110 ksi"),
+        ("lifecycle", {"well.reservoir_temperature": "100 K"}, "about -173 degC; check its unit"),
+        (
+            "full-string",
+            {"casing.wall": "0.2 in"},
+            "own pipe or wall, so casing.wall has no effect",
+        ),
+        ("full-string", {"casing.scatter_per": "history"}, "draws it apart from the other"),
+        ("lifecycle", {"well.seawater": "1.4 sg"}, "load.leak at well.packer_depth only"),
+        ("lifecycle", {"load.kick.backup": "none"}, "load.kick at well.wellhead_depth only"),
         ("wear-to-corrosion", {"wear.coefficient": "2e-15 /psi"}, "wears next to nothing"),
         ("wear", {"casing.nominal.outer_diameter": "13.375 in"}, "9.635 in, far from the nominal"),
         ("wear", {"casing.wall.mean": "0.545 in"}, "0.545 in, far from the nominal 0.472 in"),
@@ -31,7 +40,10 @@ def test_a_likely_slip_brings_a_warning(case, overrides, words):
 )
 def test_the_shipped_cases_bring_none(case):
     found = warnings_of(case, {})
-    assert not any(words in found for words in ("heck its unit", "heck the units", "the nominal"))
+    assert not any(
+        words in found
+        for words in ("heck its unit", "heck the units", "the nominal", "no effect", "other end")
+    )
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from casingmc._core.errors import InputError
-from casingmc._core.units import NUMBER
+from casingmc._core.units import NUMBER, TEMPERATURE
 from casingmc._inputs.uncertain import Uncertain
 from casingmc._lanes.graph import Graph
 from casingmc._lanes.machine import evaluate
@@ -128,3 +128,12 @@ def test_a_far_upper_tail_keeps_its_digits():
     given = parsed("normal", {"mean": 0, "std": 1, "lower": 6})
     expected = stats.norm.isf(stats.norm.sf(8) * stats.norm.sf(6))
     assert given.distribution.at_score(8.0) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("scale", ["150 degC", "302 degF", "423.15 K"])
+def test_a_weibull_scale_is_a_temperature_and_a_gumbel_scale_a_difference(scale):
+    field = Uncertain(TEMPERATURE)
+    weibull = field.parse({"distribution": "weibull", "shape": 10, "scale": scale})
+    assert weibull.distribution.scale == pytest.approx(423.15)
+    gumbel = field.parse({"distribution": "gumbel", "location": scale, "scale": "9 degF"})
+    assert (gumbel.distribution.location, gumbel.distribution.scale) == pytest.approx((423.15, 5))

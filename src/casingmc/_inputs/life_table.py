@@ -96,6 +96,13 @@ def read_life_table(source: Source) -> LifeTable:
             f"No column is headed 'count', so each row is one unit. Not read: {unused}."
         )
 
+    numbered = [str(row + 1) for row in range(len(table))]
+    if "count" in table and len(table) > 2 and table.texts("count") == numbered:
+        warnings.append(
+            f"The column {table.headers['count']!r} was read as counts of units, but runs 1, 2, "
+            "3 and so on. If it only numbers the rows, remove or rename it."
+        )
+
     count = np.concatenate([failures, np.where(time > 0, suspensions, 0)])
     if not 0 < count.sum() <= MOST_UNITS:
         raise InputError(

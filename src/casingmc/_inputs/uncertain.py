@@ -75,7 +75,8 @@ class _Parameters:
         if key not in self.table:
             raise KeyedError(key, f"a {self.table['distribution']} distribution needs this key")
         try:
-            difference = key in ("std", "scale")
+            # A Weibull's scale is one of its values, measured from zero; a Gumbel's is a spread.
+            difference = key == "std" or (key == "scale" and "shape" not in self.table)
             return parse_quantity(
                 self.table[key], dimension or self.dimension, difference=difference
             )

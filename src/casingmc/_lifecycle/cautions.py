@@ -15,6 +15,7 @@ from casingmc._sampling.random_input import typical
 from casingmc._stats.life import Life
 
 _NEGLIGIBLE_SHARE = 1e-3
+_COLDEST = 210.0
 _USUAL_GRAVITY = (9.7, 10.0)
 
 
@@ -25,6 +26,8 @@ def cautions(
     return [
         *_non_physical(life, non_physical, case, samples),
         *_idle_tables(case, design),
+        *_about_sections(case),
+        *(_worse_elsewhere(case, name) for name in design.worse_elsewhere),
         *_likely_slips(case),
         *(case.survey.stations.warnings if case.survey else ()),
         *_assumed_scatter(case),
@@ -60,7 +63,40 @@ def _idle_tables(case: LifecycleCase, design: DesignCheck) -> Iterator[str]:
         )
 
 
+def _about_sections(case: LifecycleCase) -> Iterator[str]:
+    if not case.section:
+        return
+    for key in sorted(case.casing.model_fields_set):
+        outranks = ["pipe"] * (key in (*SPECIFIED, "nominal")) + [key]
+        if key != "connection" and all(
+            any(getattr(section, own) is not None for own in outranks) for section in case.section
+        ):
+            own_keys = " or ".join(outranks)
+            yield f"Every section gives its own {own_keys}, so casing.{key} has no effect."
+    apart = [
+        section.name
+        for section, pipe in zip(case.section, case.pipes, strict=True)
+        if section.pipe and pipe.setting("scatter_per") == "history"
+    ]
+    if apart and len(case.section) > 1:
+        yield (
+            f'Section {apart[0]} names its own pipe, so scatter_per = "history" draws it apart '
+            "from the other sections. To draw one pipe for all, name it in [casing] alone."
+        )
+
+
+def _worse_elsewhere(case: LifecycleCase, load: str) -> str:
+    return (
+        f"A single pipe is checked for load.{load} at well.{case.load[load].checked_at} only, but "
+        "with this backup the load is greater at the pipe's other end, so the risk is understated. "
+        "Add a [[section]] to check every joint."
+    )
+
+
 def _likely_slips(case: LifecycleCase) -> Iterator[str]:
+    for key in ("wellhead_temperature", "reservoir_temperature"):
+        if (given := getattr(case.well, key)) is not None and typical(given) < _COLDEST:
+            yield f"well.{key} is about {typical(given) - 273.15:.0f} degC; check its unit."
     gravity = typical(case.well.gravity)
     if not _USUAL_GRAVITY[0] <= gravity <= _USUAL_GRAVITY[1]:
         yield f"well.gravity is {gravity:.4g} m/s^2, which is not the Earth's; check its unit."

@@ -184,6 +184,8 @@ def _check_single_pipe(case: LifecycleCase) -> None:
 
 def _check_string(case: LifecycleCase) -> None:
     _require(case, "mud", "a string, which is run in it")
+    if isinstance(case.well.wellhead_depth, RandomInput):
+        raise KeyedError("well.wellhead_depth", "give a constant: a string's joints start there")
     if case.well.cement_top is not None:
         _require(case, "slurry", "cement_top")
     depths = Layout(case).depth

@@ -13,6 +13,7 @@ from casingmc._lifecycle import limit_states as states
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.layout import Layout, in_groups
 from casingmc._lifecycle.limit_states import Member, State
+from casingmc._lifecycle.loading import Loading
 from casingmc._lifecycle.margins import new_signals
 from casingmc._lifecycle.model import Check, Model
 from casingmc._lifecycle.moment import Moment
@@ -24,6 +25,7 @@ from casingmc._sampling.draws import MedianDraws
 METHODS = ("wsd", "lsd")
 # Beyond this a factor means that the load is as good as absent.
 _LARGEST_FACTOR = 1e4
+_NOTABLY = 1.005
 # These take their typical values in a case that gives none.
 _IMPERFECTIONS = ("ovality", "eccentricity", "residual_stress")
 
@@ -61,6 +63,8 @@ class DesignCheck:
     required: list[float]
     nominal: bool
     has_tensile_strength: bool
+    # The loads of a single pipe that are greater at its other end than where they are checked.
+    worse_elsewhere: list[str]
 
     def summary(self, depths: Array) -> dict[str, Any]:
         """The JSON fields, given the depth of each check at each joint."""
@@ -91,7 +95,7 @@ def check_designs(layouts: Sequence[Layout]) -> list[DesignCheck]:
     """Working-stress and limit-state safety factors for each check of each case."""
     found = {}
     for numbers, figures in in_groups(_figures, dict(enumerate(layouts))):
-        checks, by_check, wanted, has_tensile_strength = figures
+        checks, by_check, wanted, shared = figures
         count, rows = len(numbers), layouts[numbers[0]].rows
         factors = np.empty((count, len(METHODS) * len(checks), rows))
         for index, factor in enumerate(by_check):
@@ -101,14 +105,15 @@ def check_designs(layouts: Sequence[Layout]) -> list[DesignCheck]:
         for number, own, least in zip(numbers, by_method, required, strict=True):
             layout = layouts[number]
             is_nominal = all(pipe.nominal for pipe in layout.case.pipes)
-            found[number] = DesignCheck(
-                checks, layout.least_by_place(own), least, is_nominal, has_tensile_strength
-            )
+            by_place = layout.least_by_place(own)
+            found[number] = DesignCheck(checks, by_place, least, is_nominal, *shared)
     return [found[number] for number in range(len(layouts))]
 
 
-def _figures(layout: Layout) -> tuple[tuple[Check, ...], list[Real], list[float], bool]:
-    """The checks; their factors, by method and as required; whether tensile strength is known."""
+def _figures(
+    layout: Layout,
+) -> tuple[tuple[Check, ...], list[Real], list[float], tuple[bool, list[str]]]:
+    """The checks; their factors, by method and as required; a `DesignCheck`'s last fields."""
     case = layout.case
     model, moment = Model(case, layout, MedianDraws(layout.places)), Moment(new_signals(case))
     properties: dict[str, Real] = {"crack_depth": 0.0}
@@ -135,7 +140,18 @@ def _figures(layout: Layout) -> tuple[tuple[Check, ...], list[Real], list[float]
     with np.errstate(all="ignore"):
         factors = [factor(m, check) for m in range(len(METHODS)) for check in model.checks]
     required = [_required(case, check) for check in model.checks]
-    return model.checks, factors, required, not np.any(np.isnan(nominal("tensile_strength")))
+    has_tensile_strength = not np.any(np.isnan(nominal("tensile_strength")))
+    pipe_loads = [] if case.section else case.listed_loads
+    worse = [name for name in pipe_loads if _is_worse_elsewhere(model.loading(name, moment))]
+    return model.checks, factors, required, (has_tensile_strength, worse)
+
+
+def _is_worse_elsewhere(loading: Loading) -> bool:
+    deepest = "packer_depth" if loading.has("packer_depth") else "reservoir_depth"
+    other = deepest if loading.load.checked_at == "wellhead_depth" else "wellhead_depth"
+    inside, outside = loading.pressures
+    other_inside, other_outside = loading.load.pressures(loading, loading.well(other))
+    return bool(other_inside - other_outside > np.maximum(_NOTABLY * (inside - outside), 0.0))
 
 
 def _required(case: LifecycleCase, check: Check) -> float:

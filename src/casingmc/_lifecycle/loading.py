@@ -75,7 +75,9 @@ class Loading:
     def axial_force(self) -> Real:
         """From nominal weights and areas, with no friction."""
         layout, youngs_modulus = self.layout, self._pipe("youngs_modulus")
-        force = self.well("gravity") * layout.mass_below + self.own("axial_force")
+        # More hangs from a check that is above its row, where the load ends within the joint.
+        mass = layout.mass_below + layout.mass * (layout.depth - self.depth)
+        force = self.well("gravity") * mass + self.own("axial_force")
         for step in layout.area_steps:
             hanging = as_cemented if self.load.cemented else self.load.pressures
             force = force + physics.end_force(*hanging(self, step.depth), step.bore, step.outer)

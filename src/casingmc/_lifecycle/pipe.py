@@ -12,6 +12,7 @@ from casingmc._inputs.pipe import (
     RATIO,
     SIGNED_RATIO,
     SIZE,
+    SPECIFIED,
     STRESS,
     NamedPipe,
     Nominal,
@@ -125,30 +126,43 @@ class Pipe:
 
     def input(self, key: str) -> tuple[str, Input | None]:
         """The case key of a property, which addresses its draws, and its value."""
-        for prefix, table in self.tables:
-            given: Any = table
-            for step in key.split("."):
-                given = getattr(given, step, None)
-            if given is None and table.pipe is not None:
-                scatter, per = (
-                    self.setting("scatter") or "mill",
-                    self.setting("scatter_per") or "section",
-                )
-                given = preset(table.pipe, scatter, per).get(key)
-            if given is not None:
+        own = f"{self.tables[0][0]}.{key}"
+        for prefix, table, is_preset in self._sources(key):
+            if not is_preset and (given := _entry(table, key)) is not None:
                 return f"{prefix}.{key}", given
-        return f"{self.tables[0][0]}.{key}", DEFAULTS.get(key)
+            if is_preset and table.pipe is not None:
+                scatter = self.setting("scatter") or "mill"
+                properties = preset(table.pipe, scatter, self.setting("scatter_per") or "section")
+                if key in properties:
+                    # Without scatter it must not go by the key of another section's draw.
+                    return f"{prefix}.{key}" if scatter == "mill" else own, properties[key]
+        return own, DEFAULTS.get(key)
 
     def preset_of(self, key: str) -> catalogue.Pipe | None:
         """The named pipe that a property comes from, if it is not given itself."""
-        givers = (
-            table for _, table in self.tables if table.pipe or getattr(table, key) is not None
-        )
-        giver = next(givers, None)
-        return giver.pipe if giver and getattr(giver, key) is None else None
+        for _, table, is_preset in self._sources(key):
+            if table.pipe if is_preset else getattr(table, key) is not None:
+                return table.pipe if is_preset else None
+        return None
+
+    def _sources(self, key: str) -> list[tuple[str, Casing, bool]]:
+        """Where to look, in order: in a table itself, or in the preset of the pipe that it names.
+
+        A name fixes a size and a grade. For the rest, any value given beats a typical one.
+        """
+        if key in SPECIFIED:
+            return [(*entry, is_preset) for entry in self.tables for is_preset in (False, True)]
+        return [(*entry, is_preset) for is_preset in (False, True) for entry in self.tables]
 
     @property
     def nominal(self) -> Nominal | catalogue.Pipe | None:
         """The pipe as ordered."""
         ordered = (table.nominal or table.pipe for _, table in self.tables)
         return next((pipe for pipe in ordered if pipe is not None), None)
+
+
+def _entry(table: Casing, key: str) -> Any:
+    found: Any = table
+    for step in key.split("."):
+        found = getattr(found, step, None)
+    return found

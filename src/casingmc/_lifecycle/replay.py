@@ -141,13 +141,9 @@ def _histories(
 
 
 def _depth(model: Model, check: Check, moment: Moment, row: int) -> float:
-    if model.case.section:
-        return float(model.layout.depth[row])
-    return (
-        np.nan
-        if check.load is None
-        else float(np.ravel(model.loading(check.load, moment).depth)[0])
-    )
+    if check.load is None:
+        return float(model.layout.depth[row]) if model.case.section else np.nan
+    return float(np.ravel(model.loading(check.load, moment).depth)[row])
 
 
 def _unit(check: Check) -> str:

@@ -24,7 +24,7 @@ class Well(Table):
         units.STANDARD_GRAVITY, description="Acceleration of gravity."
     )
     sea_level_depth: Depth | None = Field(None, description="The air gap.")
-    wellhead_depth: Depth = Field(description="Where the casing starts.")
+    wellhead_depth: Depth = Field(description="Where the casing starts; a constant for a string.")
     packer_depth: Depth | None = Field(None, description="The production packer.")
     reservoir_depth: Depth | None = Field(None, description="Where formation fluid enters.")
     cement_top: Depth | None = Field(None, description="Top of cement behind this casing.")

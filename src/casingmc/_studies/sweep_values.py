@@ -113,7 +113,8 @@ def _read_range(parts: list[str]) -> Range:
     else:
         raise InputError(
             f"found {text!r:.80}; START and STOP must be two numbers, two dates, "
-            "or two quantities that each have a known unit of the same kind"
+            "or two quantities that each have a known unit of the same kind; "
+            "temperatures need the very same unit"
         )
     if logarithmic and not (start > 0 and stop > 0):
         raise InputError(f"found {text!r:.80}; the ends of a log range must be above 0")
