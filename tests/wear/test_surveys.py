@@ -350,3 +350,8 @@ def test_swapped_angles_bring_a_warning(read):
 def test_a_table_that_means_something_else_is_refused(read, text, message):
     with pytest.raises(casingmc.InputError, match=message):
         read(text)
+
+
+def test_a_load_that_rises_with_depth_is_taken_at_each_sections_bottom(case):
+    result = casingmc.run(case, overrides={"kick.gradient": "-0.1 psi/ft"})
+    assert result["design_load"] / PSI == pytest.approx(5000 + 0.1 * TVDS[1:] / FOOT)

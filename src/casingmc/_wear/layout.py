@@ -22,6 +22,7 @@ class Layout:
     depths: Floats
     bottoms: Floats  # a listed section has no length
     tvds: Floats
+    bottom_tvds: Floats
     doglegs: Floats
 
 
@@ -29,17 +30,17 @@ def listed_layout(places: Mapping[str, float], survey: Survey | None, drilling: 
     """Sections at these measured depths, by name."""
     depths = np.array(list(places.values()))
     if survey is None:
-        return Layout(list(places), depths, depths, depths, np.zeros(len(depths)))
+        return Layout(list(places), depths, depths, depths, depths, np.zeros(len(depths)))
     for name in ("top", "shoe", "section_length"):
         if getattr(survey, name) is not None:
             raise KeyedError(f"survey.{name}", "leave it out, or leave out the [[section]] tables")
     survey.check_depths(drilling, "section", depths)
     tvds = survey.path.tvd_at(depths)
-    return Layout(list(places), depths, depths, tvds, survey.doglegs_at(depths))
+    return Layout(list(places), depths, depths, tvds, tvds, survey.doglegs_at(depths))
 
 
 def surveyed_layout(survey: Survey, drilling: Drilling) -> Layout:
-    """Sections that cover the casing. Each is checked at its top, with its sharpest dogleg."""
+    """Sections that cover the casing, each with its sharpest dogleg."""
     path = survey.path
     top = max(float(path.md[0]), 0.0) if survey.top is None else survey.top
     shoe = min(survey.bit_depths(drilling)) if survey.shoe is None else survey.shoe
@@ -57,7 +58,7 @@ def surveyed_layout(survey: Survey, drilling: Drilling) -> Layout:
         tops = top + np.arange(count) * survey.section_length
     bottoms = np.append(tops[1:], shoe)
     doglegs = path.worst_dogleg(tops + SAME_DEPTH, bottoms - SAME_DEPTH)
-    return Layout(_names(tops), tops, bottoms, path.tvd_at(tops), doglegs)
+    return Layout(_names(tops), tops, bottoms, path.tvd_at(tops), path.tvd_at(bottoms), doglegs)
 
 
 def _check_count(count: float) -> None:

@@ -54,7 +54,9 @@ def build_model(case: WearCase, draws: Draws) -> Model:
     groove = drawn_groove(case.drilling, case.wear, draws, pipe[:2], dogleg, tensions)
     along_depth: Real = 0.0
     if kick.surface_load is not None and _lacks(case, "kick_load"):
-        fall = draws.value("kick.gradient", kick.gradient) * (STANDARD_GRAVITY * layout.tvds)
+        gradient = draws.value("kick.gradient", kick.gradient) * STANDARD_GRAVITY
+        # A light backup, or a hole that climbs, makes the load greatest at a section's bottom.
+        fall = np.minimum(gradient * layout.tvds, gradient * layout.bottom_tvds)
         at_surface = draws.value("kick.surface_load", kick.surface_load)
         along_depth = np.maximum(at_surface - fall, _LEAST_LOAD)
     load = _by_section(case, draws, "kick_load", along_depth)
