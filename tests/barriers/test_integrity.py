@@ -321,9 +321,9 @@ def test_an_ambiguous_date_in_a_log_is_refused(tmp_path):
         casingmc.run("integrity", overrides={"well.log": str(tmp_path / "log.csv")})
 
 
-def with_log(tmp_path, text):
+def with_log(tmp_path, text, case="integrity"):
     (tmp_path / "log.csv").write_text(text)
-    return casingmc.run("integrity", overrides={"well.log": str(tmp_path / "log.csv")})
+    return casingmc.run(case, overrides={"well.log": str(tmp_path / "log.csv")})
 
 
 @pytest.mark.parametrize(("header", "cell"), [("passed", "no"), ("Accepted", "N"), ("OK?", "0")])
@@ -345,3 +345,71 @@ def test_a_repair_counts_only_if_it_worked(tmp_path):
     for result in ("failed", "planned"):
         with pytest.raises(casingmc.InputError, match=f"row 2, column 'result': found '{result}'"):
             with_log(tmp_path, log.format(result))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "date,type,mode,status,result\n2021-10-01,repair,dhsv_fails_to_close,cancelled,",
+            "was done",
+        ),
+        ("date,type,mode,well no\n2021-10-01,test,packer,A1\n2021-10-02,test,packer,B2", "several"),
+        ("date,type,element,mode\n2021-10-01,replace,wing_valve,dhsv_leaks", "does not belong"),
+        ("date,time,type,mode\n2021-10-01,noon,failure,wing_valve", "time of day"),
+    ],
+)
+def test_a_log_that_cannot_be_taken_at_its_word_is_refused(tmp_path, text, message):
+    with pytest.raises(casingmc.InputError, match=message):
+        with_log(tmp_path, text)
+
+
+def test_a_column_that_is_not_read_is_named(tmp_path):
+    log = "date,type,mode,Completed,Comment\n2021-10-01,repair,dhsv_fails_to_close,no,wait\n"
+    assert with_log(tmp_path, log).warnings[0].endswith("whatever they say: 'Completed'.")
+
+
+REPLACED, FAILED = "2021-10-01,{},replace,wing_valve", "2021-10-01,{},failure,wing_valve"
+EARLY, LATE = "2020-10-01,,test,packer", "2021-11-01,,test,packer"
+
+
+@pytest.mark.parametrize(
+    ("rows", "is_doubtful"),
+    [
+        ([EARLY, REPLACED.format(""), FAILED.format(""), LATE], False),
+        ([LATE, FAILED.format(""), REPLACED.format(""), EARLY], False),
+        ([FAILED.format("15:00"), REPLACED.format("9:00"), EARLY, LATE], False),
+        ([EARLY, REPLACED.format(""), FAILED.format(""), LATE, "2019-05-01,,test,packer"], True),
+    ],
+)
+def test_events_of_one_day_keep_their_order(tmp_path, rows, is_doubtful):
+    result = with_log(tmp_path, "\n".join(["date,time,type,mode", *rows]))
+    assert "wing_valve" in str(result.summary["failed_modes"])
+    assert ("in no order" in " ".join(result.warnings)) == is_doubtful
+
+
+def test_a_new_log_replaces_the_one_that_a_result_holds(tmp_path):
+    first = with_log(tmp_path, "date,type,element,Cost\n2021-10-01,replace,dhsv,5\n")
+    corrected = "date,type,mode\n2021-10-01,failure,wing_valve\n"
+    assert with_log(tmp_path, corrected, first).summary == with_log(tmp_path, corrected).summary
+
+
+@pytest.mark.parametrize(
+    ("case", "overrides", "words"),
+    [
+        ("integrity", {"what_if.a.repair": "2060-01-01"}, "after the well's life"),
+        ("integrity", {"test.spare.dates": ["1990-01-01"]}, "before the well's start"),
+        (
+            "integrity",
+            {"test.spare.interval": "1 year", "what_if.a": {"test": "spare", "interval": "2 year"}},
+            "No mode is in test group spare",
+        ),
+        (
+            "casing-in-well",
+            {"mode.casing.workover": "heavy", "mode.casing.lifecycle.set.run.samples": 1e5},
+            "no mean time to a heavy workover",
+        ),
+    ],
+)
+def test_what_has_no_effect_or_no_value_is_explained(case, overrides, words):
+    assert words in " ".join(casingmc.run(case, overrides=overrides).warnings)

@@ -304,3 +304,24 @@ def test_a_model_may_lie_in_several_files(tmp_path):
     data.write_text(holder.format(event.format("a", 0.5) + event.format("b", 2)))
     with pytest.raises(casingmc.InputError, match=r"data\.xml: basic-event b: found 2"):
         casingmc.tree([gates, data])
+
+
+@pytest.mark.parametrize(
+    ("interval", "first"), [(175.2, 0), (8760 / 7, 0), (87.6, 87.6), (720, 120)]
+)
+def test_rounding_does_not_move_a_test_to_just_before_the_mission_ends(model, interval, first):
+    life = f"<periodic-test>{floats(1e-3, interval, first)}{TIME}</periodic-test>"
+    found = casingmc.tree(model(gate("top", events("a")), basic("a", life))).summary
+    assert found["probability"] == pytest.approx(1 - math.exp(-1e-3 * interval))
+
+
+@pytest.mark.parametrize(
+    ("life", "message"),
+    [
+        (f"<GLM>{floats(2, 1e-4, 1e-2)}{TIME}</GLM>", "from 0 to 1"),
+        (f"<Weibull>{floats(1e4, 0, 0)}{TIME}</Weibull>", "above 0"),
+    ],
+)
+def test_an_impossible_life_is_refused(model, life, message):
+    with pytest.raises(casingmc.InputError, match=message):
+        casingmc.tree(model(gate("top", events("a")), basic("a", life)))

@@ -27,7 +27,11 @@ __all__ = ["WELL", "Column", "DataTable", "check_one_well", "read_keyed_table", 
 
 # A file, or columns by their headers, as in a pandas DataFrame.
 Source = FilePath | Mapping[Any, Iterable[Any]]
-WELL = Column("well", ("well name", "well id", "uwi"), required=False)
+WELL = Column(
+    "well",
+    ("well name", "well id", "well no", "well number", "uwi", "api", "api number", "slot"),
+    required=False,
+)
 _MOST_ROWS_NAMED = 5
 
 

@@ -176,6 +176,7 @@ class Event(Table):
     test: Name | None = Field(None, description="Or every mode in this test group.")
     note: str = Field("", description="Any remark; it has no effect.")
     source: str = Field("", description="Where it was recorded, for messages.")
+    from_log: bool = Field(False, description="A run sets it, so that a later `log` replaces it.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

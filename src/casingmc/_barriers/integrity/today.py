@@ -1,5 +1,6 @@
 """The well as it stands today: its frequency, leak paths, modes and coming workovers."""
 
+from collections.abc import Iterator
 from itertools import zip_longest
 from typing import Any
 
@@ -186,7 +187,27 @@ def warnings_of(history: History, today: dict[str, Any]) -> list[str]:
             f"{today['unseen_leak_probability']:.2g}. "
             "The frequency is that of a new leak, given that it is not."
         )
-    return warnings + _past_leaks(history)
+    return warnings + _past_leaks(history) + list(_without_effect(history, today))
+
+
+def _without_effect(history: History, today: dict[str, Any]) -> Iterator[str]:
+    case = history.case
+    for kind, years in today["mean_years_to_workover"].items():
+        sound = (mode for name, mode in case.mode.items() if name not in history.standing)
+        if years is None and any(mode.workover == kind and mode.curve for mode in sound):
+            yield (
+                f"There is no mean time to a {kind} workover, since a lifecycle's curve ends too "
+                'soon. To extend it, set beyond = "weibull".'
+            )
+    groups = {mode.test for mode in case.mode.values()}
+    for name, what_if in case.what_if.items():
+        if what_if.repair and case.well.hours(what_if.repair) >= case.end:
+            yield f"what_if.{name}.repair is after the well's life, so it has no effect."
+        if what_if.test and what_if.test not in groups:
+            yield f"No mode is in test group {what_if.test}, so what_if.{name}.test has no effect."
+    for name, schedule in case.test.items():
+        if (first := min(schedule.dates or [case.well.start])) < case.well.start:
+            yield f"test.{name}.dates: {first} is before the well's start, so it has no effect."
 
 
 def _past_leaks(history: History) -> list[str]:

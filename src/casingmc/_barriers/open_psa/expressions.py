@@ -9,6 +9,8 @@ from itertools import pairwise
 
 from casingmc._core.errors import InputError
 
+_ROUNDING = 1e-12
+
 
 def _not_negative(*values: float) -> None:
     if min(values) < 0:
@@ -21,13 +23,17 @@ def _exponential(rate: float, time: float) -> float:
 
 
 def _weibull(scale: float, shape: float, shift: float, time: float) -> float:
-    _not_negative(scale, shape, shift, time)
+    _not_negative(shift, time)
+    if min(scale, shape) <= 0:
+        raise InputError("a Weibull's scale and shape must be above 0")
     return -math.expm1(-((max(time - shift, 0.0) / scale) ** shape))
 
 
 def _repairable(on_demand: float, rate: float, repair_rate: float, time: float) -> float:
     """From its probability at the start toward its steady state."""
     _not_negative(rate, repair_rate)
+    if not 0 <= on_demand <= 1:
+        raise InputError("the probability on demand must be from 0 to 1")
     both = rate + repair_rate
     return on_demand + (rate / both - on_demand) * _exponential(both, time) if both else on_demand
 
@@ -35,7 +41,10 @@ def _repairable(on_demand: float, rate: float, repair_rate: float, time: float) 
 def _periodic_test(rate: float, interval: float, first: float, time: float) -> float:
     """At the instant of a test it is the value before it, as in SCRAM."""
     _not_negative(interval, first)
-    return _exponential(rate, time if time <= first else (time - first) % interval or interval)
+    if time <= first * (1 + _ROUNDING):
+        return _exponential(rate, time)
+    since = (time - first) % interval
+    return _exponential(rate, since if since > _ROUNDING * time else interval)
 
 
 def _test_and_repair(
@@ -113,7 +122,7 @@ OPERATIONS: dict[str, tuple[Callable[..., float], range | tuple[int, ...]]] = {
     "max": (_folded(max), _MANY),
     "mean": (lambda *values: statistics.fmean(values), _MANY),
     "pow": (math.pow, (2,)),
-    "mod": (math.fmod, (2,)),
+    "mod": (lambda a, b: math.fmod(int(a), int(b)), (2,)),  # of whole numbers, as in SCRAM
     **{name: (getattr(math, name), (1,)) for name in _FUNCTIONS + _TRIGONOMETRY},
     # An uncertain value counts at its mean.
     "histogram": (_histogram_mean, range(3, 10**6, 2)),
