@@ -261,5 +261,10 @@ def test_a_header_that_may_mean_something_else_is_not_taken(time, event):
 
 
 def test_row_numbers_that_are_read_as_counts_bring_a_warning():
-    table = {"Number": [1, 2, 3, 4], "time": [5, 7, 9, 12], "event": [1, 1, 0, 0]}
+    table = {"Number": [101, 102, 105, 107], "time": [5, 7, 9, 12], "event": [1, 1, 0, 0]}
     assert "only numbers the rows" in casingmc.fit(table).warnings[0]
+
+
+def test_a_column_that_is_not_read_is_named_beside_counts_too():
+    table = {"entry": [1, 0, 2], "time": [5, 7, 9], "event": [1, 1, 0], "count": [1, 1, 4]}
+    assert casingmc.fit(table).warnings[0] == "Not read: 'entry'."

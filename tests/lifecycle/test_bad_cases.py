@@ -18,6 +18,8 @@ PIPE = [
     ({"casing.wall.mean": "0.479 psi"}, "casing.wall.mean: .*wrong kind of unit"),
     ({"casing.wall.std": "-0.003 in"}, "casing.wall.std: .*negative"),
     ({"casing.wal": "1 in"}, "casing.wal: unknown key; did you mean 'wall'"),
+    ({"degradation.wear.factor.per": "history"}, "factor.per: found 'history'; .*per month or"),
+    ({"run.precision": 5}, "run.precision: 5 must be at most 1"),
     ({"samples": 10}, "samples: unknown key; did you mean 'run.samples'"),
     ({"casing.wall": "5 in"}, "casing.wall: .*half of the outer diameter"),
     ({"casing.wall": PER_JOINT}, r"casing.wall.per: .*\[\[section\]\]"),

@@ -216,3 +216,15 @@ def test_a_load_that_ends_within_a_joint_is_checked_there_however_long_the_joint
         return next(c["wsd_factor"] for c in checks["checks"] if c["name"] == "leak: triaxial")
 
     assert at_packer("1000 m") == pytest.approx(at_packer("100 m"), rel=1e-9)
+
+
+def test_margins_find_a_worst_month_in_mid_life_within_four_standard_errors():
+    pits = {"type": "pitting", "depth": "5 mm", "exponent": 0.1, "start": "1 year"}
+    changes = {"load.leak.decline": "5 %/year", "degradation.corrosion": pits}
+    changes["degradation.wear.factor"] = 0.97
+    margins, count = casingmc.margins("lifecycle", overrides=changes), 20_000
+    uniforms = np.random.default_rng(1).random((count, len(margins.inputs)))
+    found = (margins(margins.values_at(uniforms)).min(axis=1) < 0).mean()
+    expected = casingmc.run("lifecycle", overrides=changes).summary["failure_probability"]
+    error = math.sqrt(expected * (1 - expected) / count)
+    assert abs(found - expected) < 4 * error < expected - 0.142  # as seven months would give

@@ -25,6 +25,11 @@ def warnings_of(case, overrides):
         ("full-string", {"casing.scatter_per": "history"}, "draws it apart from the other"),
         ("lifecycle", {"well.seawater": "1.4 sg"}, "load.leak at well.packer_depth only"),
         ("lifecycle", {"load.kick.backup": "none"}, "load.kick at well.wellhead_depth only"),
+        ("lifecycle", {"casing.tension": "400 klbf"}, "without [wear] it has no effect"),
+        ("lifecycle", {"casing.dogleg": "9 deg/30m"}, "casing.dogleg has no effect"),
+        ("lifecycle", {"load.leak.temperature_change": "9 K"}, "temperature_change has no effect"),
+        ("full-string", {"casing.ovality": 0.2}, "casing.ovality is about 20 %"),
+        ("wear", {"kick.surface_load": "9000 psi"}, "kick.surface_load has no effect"),
         ("wear-to-corrosion", {"wear.coefficient": "2e-15 /psi"}, "wears next to nothing"),
         ("wear", {"casing.nominal.outer_diameter": "13.375 in"}, "9.635 in, far from the nominal"),
         ("wear", {"casing.wall.mean": "0.545 in"}, "0.545 in, far from the nominal 0.472 in"),
@@ -58,3 +63,22 @@ def test_the_shipped_cases_bring_none(case):
 def test_an_impossible_value_is_refused_in_the_users_terms(overrides, message):
     with pytest.raises(casingmc.InputError, match=message):
         casingmc.run("wear", overrides=overrides)
+
+
+def test_sensitivity_passes_on_the_warnings_about_the_case():
+    wide = {"well.formation_fluid.std": "0.4 sg"}
+    found = casingmc.sensitivity("lifecycle", samples=5000, overrides=wide).warnings
+    assert found == [casingmc.run("lifecycle", samples=5000, overrides=wide).warnings[0]]
+    assert "non-physical" in found[0]
+
+
+def test_a_degradation_must_act_somewhere():
+    with pytest.raises(casingmc.InputError, match=r"degradation\.corrosion\.sections"):
+        casingmc.run("full-string", overrides={"degradation.corrosion.sections": []})
+
+
+def test_a_table_of_points_may_give_a_key_only_once(tmp_path):
+    table = tmp_path / "points.csv"
+    table.write_text("casing.wall.mean (in),casing.wall.mean (mm)\n0.479,10\n")
+    with pytest.raises(casingmc.InputError, match="second column for its key"):
+        casingmc.sweep("lifecycle", table=table)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +26,7 @@ _TIMES = (
 # Plurals only: "failure year" is a date.
 _TIME_PHRASE = phrase(
     "time age life months hours hrs days years cycles miles mileage",
-    "to at in on of failure fail event service test operating operation running run elapsed",
+    "to at in on of failure fail service test operating operation running run elapsed",
 )
 _EVENTS = (
     *("status", "failed", "F/S", "state", "failure", "fail", "events", "observed", "S/F", "F or S"),
@@ -90,18 +91,7 @@ def read_life_table(source: Source) -> LifeTable:
         warnings.append(
             f"Units suspended at time 0 ({unstarted:,.0f}) say nothing; they are left out."
         )
-    if table.unused and "count" not in table and not _has_counts_by_fate(table):
-        unused = ", ".join(map(repr, table.unused[:10]))
-        warnings.append(
-            f"No column is headed 'count', so each row is one unit. Not read: {unused}."
-        )
-
-    numbered = [str(row + 1) for row in range(len(table))]
-    if "count" in table and len(table) > 2 and table.texts("count") == numbered:
-        warnings.append(
-            f"The column {table.headers['count']!r} was read as counts of units, but runs 1, 2, "
-            "3 and so on. If it only numbers the rows, remove or rename it."
-        )
+    warnings += _about_columns(table)
 
     count = np.concatenate([failures, np.where(time > 0, suspensions, 0)])
     if not 0 < count.sum() <= MOST_UNITS:
@@ -121,6 +111,18 @@ def read_life_table(source: Source) -> LifeTable:
         _unit(table),
         warnings,
     )
+
+
+def _about_columns(table: DataTable) -> Iterator[str]:
+    if table.unused:
+        is_counted = "count" in table or _has_counts_by_fate(table)
+        start = "" if is_counted else "No column is headed 'count', so each row is one unit. "
+        yield f"{start}Not read: {', '.join(map(repr, table.unused[:10]))}."
+    if "count" in table and len(table) > 3 and (np.diff(_counts(table, "count")) > 0).all():
+        yield (
+            f"The column {table.headers['count']!r} was read as counts of units, but rises row by "
+            "row. If it only numbers the rows or the wells, remove or rename it."
+        )
 
 
 def _refuse(table: DataTable, name: str, wrong: Array, wanted: str) -> None:

@@ -161,7 +161,7 @@ class Run(Table):
     method: Literal["monte-carlo", "importance"] = Field(
         "monte-carlo", description="Plain sampling, or importance sampling for rare failures."
     )
-    precision: Annotated[float, Quantity(NUMBER, above=0)] | None = Field(
+    precision: Annotated[float, Quantity(NUMBER, above=0, at_most=1)] | None = Field(
         None, description="Stop once the interval's width is within this share of the estimate."
     )
 

@@ -74,7 +74,12 @@ def read_keyed_table(source: Source) -> DataTable:
         Body(sheet, header, [Column(key) for key in header.places]).read(sheet.rows())
         for sheet, header in found
     )
-    return _first_table(bodies, found, may_be_empty=False)
+    table = _first_table(bodies, found, may_be_empty=False)
+    for header in set(table.unused) - set(table.headers.values()):
+        raise InputError(
+            f"{table.origin}: {header!r} heads a second column for its key; remove one"
+        )
+    return table
 
 
 def _origin(source: Source) -> str:

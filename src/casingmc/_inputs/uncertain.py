@@ -25,10 +25,11 @@ class Uncertain(Quantity):
     """Marks a physical input: `Annotated[Input, Uncertain(LENGTH, above=0)]`.
 
     The limits bind a constant and a distribution's median. Draws beyond them are non-physical.
-    `per` lists how often the input may be drawn, besides once per history.
+    `per` lists how often the input may be drawn, besides the `usual`.
     """
 
     per: tuple[str, ...] = ("section",)
+    usual: str = "history"
 
     def parse(self, given: object) -> Input:
         if not isinstance(given, dict):
@@ -47,7 +48,7 @@ class Uncertain(Quantity):
             raise KeyedError("distribution", f"{found}; {suggestion(name, FAMILIES)}")
         build, keys = FAMILIES[name]
         check_keys(table, ("distribution", *keys, "lower", "upper", "per"))
-        per, allowed = str(table.get("per", "history")).lower(), ("history", *self.per)
+        per, allowed = str(table.get("per", self.usual)).lower(), (self.usual, *self.per)
         if per not in allowed:
             raise KeyedError("per", f"found {per!r}; this input may be per {' or '.join(allowed)}")
         parameters = _Parameters(table, self.dimension)

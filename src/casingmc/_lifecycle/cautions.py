@@ -15,6 +15,7 @@ from casingmc._sampling.random_input import typical
 from casingmc._stats.life import Life
 
 _NEGLIGIBLE_SHARE = 1e-3
+_MOST_USUAL_OVALITY = 0.05
 _COLDEST = 210.0
 _USUAL_GRAVITY = (9.7, 10.0)
 
@@ -26,6 +27,7 @@ def cautions(
     return [
         *_non_physical(life, non_physical, case, samples),
         *_idle_tables(case, design),
+        *_idle_keys(case),
         *_about_sections(case),
         *(_worse_elsewhere(case, name) for name in design.worse_elsewhere),
         *_likely_slips(case),
@@ -63,6 +65,18 @@ def _idle_tables(case: LifecycleCase, design: DesignCheck) -> Iterator[str]:
         )
 
 
+def _idle_keys(case: LifecycleCase) -> Iterator[str]:
+    if case.wear is None:
+        for prefix, table in {p: t for pipe in case.pipes for p, t in pipe.tables}.items():
+            if table.tension is not None:
+                yield f"{prefix}.tension is the drill string's; without [wear] it has no effect."
+        if case.casing.dogleg and not case.section:
+            yield "A single pipe is not bent, so without [wear] casing.dogleg has no effect."
+    for name in () if case.section or case.derates else case.listed_loads:
+        if case.load[name].temperature_change:
+            yield f"Without sections or derating, load.{name}.temperature_change has no effect."
+
+
 def _about_sections(case: LifecycleCase) -> Iterator[str]:
     if not case.section:
         return
@@ -97,6 +111,9 @@ def _likely_slips(case: LifecycleCase) -> Iterator[str]:
     for key in ("wellhead_temperature", "reservoir_temperature"):
         if (given := getattr(case.well, key)) is not None and typical(given) < _COLDEST:
             yield f"well.{key} is about {typical(given) - 273.15:.0f} degC; check its unit."
+    for key, given in dict(pipe.input("ovality") for pipe in case.pipes).items():
+        if given is not None and typical(given) > _MOST_USUAL_OVALITY:
+            yield f'{key} is about {100 * typical(given):.3g} %; write a per cent as in "0.2 %".'
     gravity = typical(case.well.gravity)
     if not _USUAL_GRAVITY[0] <= gravity <= _USUAL_GRAVITY[1]:
         yield f"well.gravity is {gravity:.4g} m/s^2, which is not the Earth's; check its unit."

@@ -20,14 +20,16 @@ class WallFactor(Table):
 
     type: Literal["wall-factor"]
     factor: Annotated[
-        Input, Uncertain(units.NUMBER, above=0, at_most=1, per=("month", *BY_PLACE))
-    ] = Field(description="One draw a month serves the whole string, unless `per` names a place.")
+        Input, Uncertain(units.NUMBER, above=0, at_most=1, per=BY_PLACE, usual="month")
+    ] = Field(description="Drawn each month, for the whole string unless `per` names a place.")
 
 
 class WallLoss(Table):
     """Keys of the degradations that take a depth from the wall."""
 
-    sections: list[Name] | None = Field(None, description="Where it acts; else everywhere.")
+    sections: list[Name] | None = Field(
+        None, min_length=1, description="Where it acts; else everywhere."
+    )
 
     @abstractmethod
     def loss(self, own: Callable[[str], Real], years: Real) -> Real:

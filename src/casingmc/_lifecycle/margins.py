@@ -1,6 +1,6 @@
 """The margins as a smooth float64 function of the inputs that are drawn once.
 
-Each is taken in the last month of its load; for a load that declines, the least of several months.
+Each is taken in the last month of its load; for a load that declines, in the worst month.
 Monthly draws stand at typical values: wall factors at their geometric mean, a load's inputs at the
 median of their extremes so far, and a load that may strike does.
 """
@@ -16,7 +16,7 @@ from casingmc._lanes.graph import Graph
 from casingmc._lanes.machine import evaluate
 from casingmc._lanes.operations import Op
 from casingmc._lanes.program import Program, link
-from casingmc._lifecycle.case import LifecycleCase
+from casingmc._lifecycle.case import MOST_MONTHS, LifecycleCase
 from casingmc._lifecycle.layout import Layout
 from casingmc._lifecycle.model import Check, Model, checks_of
 from casingmc._lifecycle.moment import (
@@ -33,10 +33,13 @@ from casingmc._sampling.draws import Draws, GivenDraws, MedianDraws, label_of, v
 from casingmc._sampling.random_input import RandomInput
 from casingmc._sampling.traced import TracedDraws
 
-_MONTHS_TRIED_UNDER_DECLINE = 7
+# The search for design points needs only to come near.
+_MONTHS_SEARCHED_UNDER_DECLINE = 7
 _LARGEST_MARGIN = 1e3
 _NEGLIGIBLE = 1e-10
 Signals = dict[str, Real]
+# Each check, the signals that it reads, and their least and greatest values at some months.
+Moments = list[tuple[Check, set[str], list[tuple[Signals, Signals]]]]
 
 
 def new_signals(case: LifecycleCase) -> Signals:
@@ -113,7 +116,9 @@ class LifecycleMargins:
         with np.errstate(all="ignore"):
             by_joint = [
                 layout.least_by_place(np.broadcast_to(_sound(share), shape)).T
-                for share in self._shares(draws, lambda stand_in: float(stand_in(typical)[0]))
+                for share in self._shares(
+                    draws, lambda stand_in: float(stand_in(typical)[0]), self._every_moment
+                )
             ]
         within = [(values[row : row + 1] - limit) / room for _, row, limit, room in self._bounds]
         return np.concatenate(by_joint + within)
@@ -186,34 +191,41 @@ class LifecycleMargins:
             row = rows.setdefault(stand_in, len(self.inputs) + len(rows))
             return graph.apply(Op.SUPPLIED, graph.word(row))
 
-        for share in self._shares(draws, supplied):
+        for share in self._shares(draws, supplied, self._moments(_MONTHS_SEARCHED_UNDER_DECLINE)):
             graph.output(share)
         return link([graph]), list(rows)
 
-    def _shares(self, draws: Draws, value_of: Callable[[StandIn], Real]) -> Iterator[Real]:
+    def _shares(
+        self, draws: Draws, value_of: Callable[[StandIn], Real], moments: Moments
+    ) -> Iterator[Real]:
         """Each check's margin in each row, as a share of nominal strength."""
         model = Model(self.case, self.layout, draws)
 
         def settled(signals: Signals) -> Signals:
             return {k: value_of(v) if isinstance(v, StandIn) else v for k, v in signals.items()}
 
-        for check, read, extremes in self._moments:
+        for check, read, extremes in moments:
             margins = (model.least_margin(check, settled(a), settled(b), read) for a, b in extremes)
             yield reduce(np.minimum, margins) * model.scale(check)
 
     @cached_property
-    def _moments(self) -> list[tuple[Check, set[str], list[tuple[Signals, Signals]]]]:
+    def _every_moment(self) -> Moments:
+        return self._moments(MOST_MONTHS)
+
+    def _moments(self, most: int) -> Moments:
         model, moments = Model(self.case, self.layout, MedianDraws(self.layout.places)), []
         for check in model.checks:
             moment = Moment(new_signals(self.case))
             model.margin(check, moment)
-            moments.append((check, moment.read, list(self._extremes(check, moment.read))))
+            moments.append((check, moment.read, list(self._extremes(check, moment.read, most))))
         return moments
 
-    def _extremes(self, check: Check, read: set[str]) -> Iterator[tuple[Signals, Signals]]:
+    def _extremes(
+        self, check: Check, read: set[str], most: int
+    ) -> Iterator[tuple[Signals, Signals]]:
         case, calendar = self.case, Calendar.of(self.case)
         acting = np.flatnonzero(calendar.acts(check.listed_as))
-        tried = _MONTHS_TRIED_UNDER_DECLINE if check.listed_as in read else 1
+        tried = most if check.listed_as in read else 1
         for index in np.unique(np.linspace(len(acting) - 1, 0, tried).astype(int)):
             month = acting[index]
             low = new_signals(case) | {

@@ -25,6 +25,7 @@ from casingmc._wear.drilling import drawn_groove
 PERFORATION = "perforation"
 NO_LOAD = 1e30  # the margin where a load does not act
 _LEAST_WALL = 1e-7
+_MOST_LOADINGS_KEPT = 32
 # A screen's wall and ratings are this much low, which is far more than float32 rounding can undo.
 _SCREEN_ALLOWANCE = 1 - 1e-4
 # Past this many monthly signals in one load, trying each mix of extremes costs more than stepping.
@@ -114,6 +115,8 @@ class Model:
         own = {name: value for name, value in moment.items() if not _thins_wall(name)}
         key = (load, *map(id, own.values()))
         if key not in self._loadings:
+            if len(self._loadings) >= _MOST_LOADINGS_KEPT:
+                self._loadings.clear()
             self._loadings[key] = Loading(self.case, self.layout, self.draws, Moment(own), load)
         return self._loadings[key]
 

@@ -18,8 +18,8 @@ _NEAREST_TO_CERTAIN = 2.0**-53
 class Margins:
     """Call it with an (n, inputs) array in SI units to get (n, limit states) margins.
 
-    A margin is strength less load at the end of life, as a share of nominal strength. A negative
-    one is a failure. `inputs` and `units` label the columns given, `limit_states` those returned.
+    A margin is strength less load at its worst, as a share of nominal strength. A negative one is
+    a failure. `inputs` and `units` label the columns given, `limit_states` those returned.
     """
 
     def __init__(self, model: MarginModel) -> None:

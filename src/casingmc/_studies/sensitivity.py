@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 
 from casingmc._core.types import Array, FilePath, Floats, Progress
+from casingmc._results.analysis import with_warnings
 from casingmc._results.blocks import Block, number, span
 from casingmc._results.result import Result, Variable
 from casingmc._stats.binomial import binomial_interval
 from casingmc._studies.analyses import analysis_name
 from casingmc._studies.cases import Fetcher, OpenCase, prepare, sampled_form
 from casingmc._studies.destination import Destination
-from casingmc._studies.executor import open_executor, over_ranges
+from casingmc._studies.engine import Engine
+from casingmc._studies.executor import Executor, open_executor, over_ranges
 from casingmc._studies.sobol import PATTERNS, count_patterns, failures_in, indices_with_intervals
 from casingmc._studies.sources import CaseSource, Overrides, read_case
 
@@ -32,23 +34,29 @@ def sensitivity(
 ) -> Result:
     """First-order and total Sobol indices of failure, for each random input of a case.
 
-    Each of the `samples` histories is run twice, and once more for each input.
+    Each of the `samples` histories is run three times, and once more for each input.
     """
     document = read_case(case, overrides, samples=samples, seed=seed)
     with Destination(output, force=force) as destination, open_executor(threads) as executor:
         opened = prepare(document, Fetcher(threads))
         sampled, run = sampled_form(opened), opened.case.run
         counts = np.zeros((len(sampled.factors), PATTERNS), np.int64)
-        chunk = max(opened.analysis.plan([_plainly_sampled(opened)])[0].chunk // len(counts), 1024)
+        plain = prepare(
+            opened.document.with_values({"run.method": "monte-carlo"}), Fetcher(threads)
+        )
+        chunk = max(plain.analysis.plan([plain.case])[0].chunk // len(counts), 1024)
         for done, more in over_ranges(executor, count_patterns, sampled, run.samples, chunk):
             counts += more
             if progress is not None:
                 progress(done, run.samples)
-        return destination.write(_result(opened, list(sampled.factors), counts))
+        result = _result(opened, list(sampled.factors), counts)
+        return destination.write(with_warnings(result, _of_the_case(plain, executor)))
 
 
-def _plainly_sampled(opened: OpenCase) -> Any:
-    return opened.analysis.validate(opened.document.with_values({"run.method": "monte-carlo"}))
+def _of_the_case(plain: OpenCase, executor: Executor) -> list[str]:
+    """The warnings of a run, such as of non-physical draws, less those about its fits."""
+    [bundle] = Engine(plain.analysis, [plain.size], executor).results([plain.document])
+    return [text for text in bundle.summaries[0]["warnings"] if "Weibull" not in text]
 
 
 def _result(opened: OpenCase, factors: list[str], counts: Array) -> Result:

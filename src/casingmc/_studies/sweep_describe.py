@@ -51,14 +51,21 @@ def _extremes(result: Result, figure: Figure) -> list[str]:
     values = result[figure.name].ravel().astype(float)
     if np.isnan(values).all():
         return []
+
+    def amount(place: Any) -> str:
+        if values[place] or f"{figure.name}_high" not in result.variables:
+            return number(values[place])
+        bound = result[f"{figure.name}_high"].ravel()[values == 0].max()
+        return f"0 (95 % interval up to {number(bound)})"
+
     if np.nanmin(values) == np.nanmax(values):
-        return [f"{figure.column} is {number(np.nanmin(values))} at every point."]
+        return [f"{figure.column} is {amount(np.nanargmin(values))} at every point."]
     sentences = []
     for word, place in (("lowest", np.nanargmin(values)), ("highest", np.nanargmax(values))):
         ties = int((values == values[place]).sum())
         where = spelled(result.summary["points"][place]["values"])
         where = where if ties == 1 else f"{ties:,} points, such as {where}"
-        sentences.append(f"{figure.column} is {word}, {number(values[place])}, at {where}.")
+        sentences.append(f"{figure.column} is {word}, {amount(place)}, at {where}.")
     return sentences
 
 

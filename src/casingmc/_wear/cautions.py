@@ -29,7 +29,7 @@ def cautions(
     return [
         *_about_samples(case, estimates, found, unproven),
         *_about_pipe(case),
-        *_about_onset(case),
+        *_about_kick(case),
         *_about_survey(case, median),
         *about_groove(found.mean_depths.max() / typical(case.casing.made["wall"])),
     ]
@@ -76,7 +76,10 @@ def _about_pipe(case: WearCase) -> Iterator[str]:
                 yield f"The mill scatter of casing.{name} is assumed, not published for this grade."
 
 
-def _about_onset(case: WearCase) -> Iterator[str]:
+def _about_kick(case: WearCase) -> Iterator[str]:
+    if case.section and all(section.kick_load is not None for section in case.section):
+        for key in sorted({"surface_load", "gradient"} & case.kick.model_fields_set):
+            yield f"Every section gives its own kick_load, so kick.{key} has no effect."
     if isinstance(case.kick.onset, RandomInput):
         tails = case.kick.onset.distribution.tails
         outside = tails(-1e-9)[0] + tails(case.drilling.total * (1 + 1e-9))[1]
