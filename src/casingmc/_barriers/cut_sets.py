@@ -1,7 +1,6 @@
 """Counting, listing and ranking minimal cut sets, from their diagram."""
 
 import heapq
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from casingmc._barriers.diagram import ALWAYS, NEVER, Nodes
@@ -9,12 +8,23 @@ from casingmc._barriers.diagram import ALWAYS, NEVER, Nodes
 
 def count_by_order(cuts: Nodes) -> dict[int, int]:
     """How many sets there are of each size. Nothing is listed."""
-    counts: list[Counter[int]] = [Counter(), Counter({0: 1})]
-    for sound, failed in zip(cuts.sound[2:], cuts.failed[2:], strict=True):
-        here = Counter({order + 1: count for order, count in counts[failed].items()})
-        here.update(counts[sound])
-        counts.append(here)
-    return dict(sorted(counts[cuts.root].items()))
+    children, totals = list(zip(cuts.sound[2:], cuts.failed[2:], strict=True)), [0, 1]
+    for sound, failed in children:
+        totals.append(totals[sound] + totals[failed])
+    # A node's counts are the digits of one integer, from its least order up, so they add at once.
+    bits = max(totals).bit_length()
+    least, digits = [0, 0], [0, 1]
+    for sound, failed in children:
+        with_event = least[failed] + 1
+        without = with_event if sound == NEVER else least[sound]
+        least.append(low := min(with_event, without))
+        digits.append(
+            (digits[failed] << bits * (with_event - low))
+            + (digits[sound] << bits * (without - low))
+        )
+    packed = digits[cuts.root]
+    counts = (packed >> shift & (2**bits - 1) for shift in range(0, packed.bit_length(), bits))
+    return {order: count for order, count in enumerate(counts, least[cuts.root]) if count}
 
 
 def listed(cuts: Nodes) -> Iterator[tuple[int, ...]]:
