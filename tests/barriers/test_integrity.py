@@ -356,6 +356,7 @@ def test_a_repair_counts_only_if_it_worked(tmp_path):
         ),
         ("date,type,mode,well no\n2021-10-01,test,packer,A1\n2021-10-02,test,packer,B2", "several"),
         ("date,type,element,mode\n2021-10-01,replace,wing_valve,dhsv_leaks", "does not belong"),
+        ("date,type,mode\n2021-10-01,failure,wing_valve\n,failure,packer", "row 3.*empty"),
         ("date,time,type,mode\n2021-10-01,noon,failure,wing_valve", "time of day"),
     ],
 )
@@ -399,11 +400,9 @@ def test_a_new_log_replaces_the_one_that_a_result_holds(tmp_path):
     [
         ("integrity", {"what_if.a.repair": "2060-01-01"}, "after the well's life"),
         ("integrity", {"test.spare.dates": ["1990-01-01"]}, "before the well's start"),
-        (
-            "integrity",
-            {"test.spare.interval": "1 year", "what_if.a": {"test": "spare", "interval": "2 year"}},
-            "No mode is in test group spare",
-        ),
+        ("integrity", {"test.valve.interval": "1 year"}, "No mode is in test group valve,"),
+        ("integrity", {"limits.incremental_share": 10}, "incremental_share is 1000 %"),
+        ("barrier-sets", {"element.packer.rate": "0.005 /h"}, "check the units of the rates"),
         (
             "casing-in-well",
             {"mode.casing.workover": "heavy", "mode.casing.lifecycle.set.run.samples": 1e5},

@@ -209,7 +209,7 @@ def test_spellings_of_one_life_table(tmp_path, text):
         ("time,event,count\n5,1,1.5\n", "give a whole number"),
         ("time,event,count\n5,1,0\n", "holds 0 units"),
         ("time,censor\n5,1\n", "head the column 'event' if 1 means failed"),
-        ("time,censored\n5,T\n6,F\n", "it could be failed or false"),
+        ("time,censored\n5,1\n6,F\n", "it could be failed or false"),
         ("time,status,censored\n5,1,1\n", "contradicts"),
         ("time,zustand\n5,1\n", "no column is headed 'event'"),
         ("time,failures\n5,1\n6,0\n", "no column is headed 'event'"),
@@ -268,3 +268,18 @@ def test_row_numbers_that_are_read_as_counts_bring_a_warning():
 def test_a_column_that_is_not_read_is_named_beside_counts_too():
     table = {"entry": [1, 0, 2], "time": [5, 7, 9], "event": [1, 1, 0], "count": [1, 1, 4]}
     assert casingmc.fit(table).warnings[0] == "Not read: 'entry'."
+
+
+@pytest.mark.parametrize(("header", "failures"), [("failed", 3), ("event", 3), ("censored", 2)])
+def test_f_beside_t_is_false(header, failures):
+    table = {"time": [1, 4, 7, 10, 12], header: ["T", "T", "T", "F", "F"]}
+    assert casingmc.fit(table).summary["failures"] == failures
+    with pytest.raises(casingmc.InputError, match="failed or false"):
+        casingmc.fit(table | {header: ["yes", "yes", "yes", "F", "F"]})
+
+
+def test_a_column_of_time_units_must_hold_one():
+    table = {"time": [6, 4, 7], "event": [1, 1, 0]}
+    assert casingmc.fit(table | {"unit": ["years", "year", "year"]}).summary["time_unit"] == "years"
+    with pytest.raises(casingmc.InputError, match="'year'; give every time in one unit"):
+        casingmc.fit(table | {"unit": ["month", "year", "year"]})

@@ -46,7 +46,10 @@ class Twin:
 
     def _points(self):
         corners = [si(p["depth"]) for t in self.case["load"].values() for p in t.get("points", [])]
-        corners = [z / self.cosine for z in [*corners, self.well("cement_top", default=0.0)]]
+        levels = [load.get("fluid_level") for load in self.case["load"].values()]
+        corners += [si(level) for level in levels if isinstance(level, str)]
+        corners += [self.well(key, default=0.0) for key in ("cement_top", "sea_level_depth")]
+        corners = [z / self.cosine for z in corners]
         top = self.well("wellhead_depth") / self.cosine
         for section in self.sections:
             name, bottom = section["name"], si(section["bottom"])

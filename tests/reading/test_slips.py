@@ -82,3 +82,11 @@ def test_a_table_of_points_may_give_a_key_only_once(tmp_path):
     table.write_text("casing.wall.mean (in),casing.wall.mean (mm)\n0.479,10\n")
     with pytest.raises(casingmc.InputError, match="second column for its key"):
         casingmc.sweep("lifecycle", table=table)
+
+
+def test_a_key_is_the_same_key_in_any_letter_case():
+    walls = {"casing.wall.mean": "0.4 in,0.5 in"}
+    with pytest.raises(casingmc.InputError, match="replaces it"):
+        casingmc.sweep("lifecycle", vary=walls | {"Casing.Wall.Mean": "0.6 in,0.7 in"})
+    with pytest.raises(casingmc.InputError, match="both set and varied"):
+        casingmc.sweep("lifecycle", vary=walls, overrides={"Casing.wall.mean": "0.6 in"})

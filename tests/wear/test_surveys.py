@@ -355,3 +355,10 @@ def test_a_table_that_means_something_else_is_refused(read, text, message):
 def test_a_load_that_rises_with_depth_is_taken_at_each_sections_bottom(case):
     result = casingmc.run(case, overrides={"kick.gradient": "-0.1 psi/ft"})
     assert result["design_load"] / PSI == pytest.approx(5000 + 0.1 * TVDS[1:] / FOOT)
+
+
+def test_a_section_takes_the_compression_at_its_bottom_if_that_is_the_greater(case):
+    result = casingmc.run(case, overrides={"survey.weight_on_bit": "330 kN"})
+    at_ends = tensions(TVDS) - 280e3
+    assert abs(at_ends[2]) > abs(at_ends[1])
+    assert result["tension"][1] == pytest.approx(at_ends[2])

@@ -108,7 +108,8 @@ def _doubt(
     mixture: "Mixture", probability: float, effective: float, unsteadiness: float
 ) -> str | None:
     if not mixture.shifted:
-        if mixture.first_order_probability >= COMMON or effective >= _LEAST_EFFECTIVE_FAILURES:
+        is_common = min(mixture.first_order_probability, 10 * probability) >= COMMON
+        if is_common or effective >= _LEAST_EFFECTIVE_FAILURES:
             return None
         return (
             "Importance sampling found no way to fail by moving the inputs that are drawn once, "

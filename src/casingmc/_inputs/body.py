@@ -116,6 +116,8 @@ class Body:
         if _TOTAL.fullmatch(label):
             return True
         if not any(map(row.cell, self._required)):
+            if not self._numeric and sum(bool(row.cell(n)) for n in self._wanted) > 1:
+                return False  # such as an event without its date
             return not any(_is_value(row.cell(position)) for position in self._wanted)
         worded = re.search(r"[^\W\d]{3}", label) is not None and not _is_value(label)
         if worded and (label.endswith(":") or self._is_ragged(row)):

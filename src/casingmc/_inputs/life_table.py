@@ -9,7 +9,7 @@ import numpy as np
 
 from casingmc._core.errors import InputError
 from casingmc._core.types import Array, Floats
-from casingmc._inputs.cells import is_unit, squeezed
+from casingmc._inputs.cells import is_unit, same_unit, squeezed
 from casingmc._inputs.headers import phrase
 from casingmc._inputs.tables import Column, DataTable, Source, read_table
 
@@ -49,6 +49,7 @@ _COLUMNS = (
     Column("censored", (*_CENSORED, *_TWO_WAY), required=False),
     Column("failures", ("number failed", "number of failures"), required=False),
     Column("count", _COUNTS, required=False),
+    Column("time unit", ("time units", "unit"), required=False),
     Column("cause", ("failure mode", "mode", "failure cause", "cause of failure"), required=False),
 )
 _FLAGS = {"1": ("yes", "y", "true", "t"), "0": ("no", "n", "false")}
@@ -182,9 +183,13 @@ def _failed(table: DataTable, name: str) -> Array:
             advice = "head the column 'event' if 1 means failed, or 'censored' if it means censored"
             digits = np.array([text[:1].isdigit() for text in table.texts(name)])
             _refuse(table, name, digits, advice)
-    if "1" in choices and not one_is_failed:
-        letters = np.array([text.lower() == "f" for text in table.texts(name)])
-        _refuse(table, name, letters, "it could be failed or false; write the word")
+    if "1" in choices:
+        texts = [text.lower() for text in table.texts(name)]
+        letters = np.array(texts) == "f"
+        if set(texts) <= {"t", "f"}:
+            choices = np.where(letters, "0", choices)
+        else:
+            _refuse(table, name, letters, "it could be failed or false; write the word")
     return (choices == "failed") | (choices == ("1" if one_is_failed else "0"))
 
 
@@ -202,6 +207,11 @@ def _causes(table: DataTable, failed: Array) -> Array:
 
 
 def _unit(table: DataTable) -> str:
+    # A column headed "unit" may just as well name the units in service.
+    if "time unit" in table and all(map(is_unit, units := table.texts("time unit"))):
+        differs = np.array([not same_unit(unit, units[0]) for unit in units])
+        _refuse(table, "time unit", differs, "give every time in one unit")
+        return units[0].lower()
     if is_unit(table.units["time"]):
         return table.units["time"].lower()
     words = re.findall("[a-z]+", table.headers["time"].lower())

@@ -8,27 +8,31 @@ from casingmc._inputs.pipe import SPECIFIED
 from casingmc._inputs.pipe_cautions import pipe_cautions
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.design_check import DesignCheck
+from casingmc._lifecycle.layout import Layout
 from casingmc._lifecycle.limit_states import FORMULAS
 from casingmc._lifecycle.workspace import NON_PHYSICAL
 from casingmc._physics.catalogue import mill_scatter
-from casingmc._sampling.random_input import typical
+from casingmc._sampling.random_input import RandomInput, typical
 from casingmc._stats.life import Life
 
 _NEGLIGIBLE_SHARE = 1e-3
 _MOST_USUAL_OVALITY = 0.05
+_LONG_JOINT = 50.0
 _COLDEST = 210.0
 _USUAL_GRAVITY = (9.7, 10.0)
 
 
 def cautions(
-    case: LifecycleCase, design: DesignCheck, life: Life, non_physical: int, samples: int
+    layout: Layout, design: DesignCheck, life: Life, non_physical: int, samples: int
 ) -> list[str]:
     """Warnings, those about the inputs first."""
+    case = layout.case
     return [
         *_non_physical(life, non_physical, case, samples),
         *_idle_tables(case, design),
         *_idle_keys(case),
-        *_about_sections(case),
+        *(_about_sections(case) if case.section else ()),
+        *(_about_depths(layout) if case.section else ()),
         *(_worse_elsewhere(case, name) for name in design.worse_elsewhere),
         *_likely_slips(case),
         *(case.survey.stations.warnings if case.survey else ()),
@@ -78,8 +82,6 @@ def _idle_keys(case: LifecycleCase) -> Iterator[str]:
 
 
 def _about_sections(case: LifecycleCase) -> Iterator[str]:
-    if not case.section:
-        return
     for key in sorted(case.casing.model_fields_set):
         outranks = ["pipe"] * (key in (*SPECIFIED, "nominal")) + [key]
         if key != "connection" and all(
@@ -97,6 +99,27 @@ def _about_sections(case: LifecycleCase) -> Iterator[str]:
             f'Section {apart[0]} names its own pipe, so scatter_per = "history" draws it apart '
             "from the other sections. To draw one pipe for all, name it in [casing] alone."
         )
+
+
+def _about_depths(layout: Layout) -> Iterator[str]:
+    case, deepest = layout.case, layout.depth.max()
+    # A packer may lie in a liner below the string, but not below the well.
+    bottom = np.inf if case.survey is None else case.survey.path.positions[:, 2].max()
+    for key, limit, what in (("cement_top", deepest, "string"), ("packer_depth", bottom, "survey")):
+        if (given := getattr(case.well, key)) is not None and typical(given) > limit + 1:
+            yield (
+                f"well.{key} is below the {what}'s deepest point, {limit:.0f} m. The depths in "
+                "[well] are true vertical, not measured."
+            )
+    levels = {
+        f"load.{n}.fluid_level": vars(case.load[n]).get("fluid_level") for n in case.listed_loads
+    }
+    for key, given in (levels | {"well.cement_top": case.well.cement_top}).items():
+        if isinstance(given, RandomInput) and np.diff(layout.joint_edges).max() > _LONG_JOINT:
+            yield (
+                f"A load peaks at {key}, which is random, and so may lie far from a long joint's "
+                "ends, where it is checked. That understates the risk; shorten joint_length."
+            )
 
 
 def _worse_elsewhere(case: LifecycleCase, load: str) -> str:

@@ -21,6 +21,7 @@ from casingmc._physics import catalogue
 from casingmc._physics.loads import STEEL_DENSITY
 from casingmc._sampling.draws import Places
 from casingmc._sampling.random_input import Input, typical
+from casingmc._wear.survey import SAME_DEPTH
 
 MOST_JOINTS = 2000
 
@@ -62,8 +63,8 @@ class Layout:
         """Each row's joint and measured depth."""
         edges, case = self.joint_edges, self.case
         corners = [depth for name in case.listed_loads for depth in case.load[name].corners()]
-        if case.well.cement_top is not None:
-            corners.append(typical(case.well.cement_top))
+        levels = case.well.cement_top, case.well.sea_level_depth
+        corners += [typical(level) for level in levels if level is not None]
         inner = np.setdiff1d([self._measured(depth) for depth in corners], edges)
         inner = inner[(inner > edges[0]) & (inner < edges[-1])]
         joints = np.arange(len(edges) - 1)
@@ -114,10 +115,10 @@ class Layout:
         return self._vertical(self.measured_depth)
 
     @cached_property
-    def joint_top(self) -> Array:
-        """The shallower end of each row's joint, true vertical."""
-        ends = self._vertical(self.joint_edges)
-        return np.minimum(ends[:-1], ends[1:])[self._stations[0]]
+    def loaded_from(self) -> Array:
+        """The depth that a load must pass to reach each row's joint: the deepest before it."""
+        tops = np.maximum.accumulate(self._vertical(self.joint_edges[:-1]))
+        return tops[self._stations[0]] + SAME_DEPTH
 
     @cached_property
     def joint_middles(self) -> tuple[Array, Array]:

@@ -64,12 +64,15 @@ class Loading:
         """Inside and outside."""
         return self.load.pressures(self, self.depth)
 
+    @cached_property
+    def shortfall(self) -> Real | None:
+        """How far the load ends above each row's joint; None if it has no end."""
+        lowest = self.load.lowest_depth(self) if self.case.section else None
+        return None if lowest is None else self.layout.loaded_from - lowest
+
     def where_acting(self, value: Real, otherwise: Real) -> Real:
         """`value` in the rows that the load reaches."""
-        lowest = self.load.lowest_depth(self) if self.case.section else None
-        if lowest is None:
-            return value
-        return np.where(self.layout.joint_top <= lowest, value, otherwise)
+        return value if self.shortfall is None else np.where(self.shortfall < 0, value, otherwise)
 
     @cached_property
     def axial_force(self) -> Real:

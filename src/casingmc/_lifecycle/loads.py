@@ -17,7 +17,7 @@ from casingmc._inputs.schema import KeyedError, Quantity, Table
 from casingmc._inputs.uncertain import Uncertain
 from casingmc._lifecycle.well import MONTHLY, Density
 from casingmc._physics.loads import column, shut_in, two_columns
-from casingmc._sampling.random_input import Input
+from casingmc._sampling.random_input import Input, RandomInput
 
 MOST_TABLE_POINTS = 2000
 Pressure = Annotated[Input, Uncertain(units.PRESSURE, per=MONTHLY)]
@@ -229,6 +229,9 @@ class Evacuation(AnyLoad):
     def pressures(self, site: Site, depth: Real) -> tuple[Real, Real]:
         inside = column(site.well("gravity"), site.well("mud"), site.own("fluid_level"), depth)
         return inside, _mud(site, depth)
+
+    def corners(self) -> list[float]:
+        return [] if isinstance(self.fluid_level, RandomInput) else [self.fluid_level]
 
 
 class Cementing(AnyLoad):

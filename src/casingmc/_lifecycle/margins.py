@@ -199,7 +199,7 @@ class LifecycleMargins:
         self, draws: Draws, value_of: Callable[[StandIn], Real], moments: Moments
     ) -> Iterator[Real]:
         """Each check's margin in each row, as a share of nominal strength."""
-        model = Model(self.case, self.layout, draws)
+        model = Model(self.case, self.layout, draws, smooth=True)
 
         def settled(signals: Signals) -> Signals:
             return {k: value_of(v) if isinstance(v, StandIn) else v for k, v in signals.items()}

@@ -9,6 +9,7 @@ import numpy as np
 
 from casingmc._core.across import each
 from casingmc._core.types import Real
+from casingmc._lanes.graph import Lane
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.degradation import WallLoss
 from casingmc._lifecycle.layout import Layout
@@ -20,12 +21,13 @@ from casingmc._physics.strength_collapse import api_collapse
 from casingmc._sampling.draws import Draws
 from casingmc._sampling.monthly import monthly_reach
 from casingmc._sampling.random_input import RandomInput
-from casingmc._wear.drilling import drawn_groove
+from casingmc._wear.drilling import Groove, drawn_groove
 
 PERFORATION = "perforation"
 NO_LOAD = 1e30  # the margin where a load does not act
 _LEAST_WALL = 1e-7
 _MOST_LOADINGS_KEPT = 32
+_RAMP = 100.0  # the metres of shortfall that count as one nominal strength
 # A screen's wall and ratings are this much low, which is far more than float32 rounding can undo.
 _SCREEN_ALLOWANCE = 1 - 1e-4
 # Past this many monthly signals in one load, trying each mix of extremes costs more than stepping.
@@ -65,8 +67,11 @@ def checks_of(case: LifecycleCase) -> tuple[Check, ...]:
 class Model:
     """A margin is strength less demand, with one value per row."""
 
-    def __init__(self, case: LifecycleCase, layout: Layout, draws: Draws) -> None:
-        self.case, self.layout, self.draws = case, layout, draws
+    def __init__(
+        self, case: LifecycleCase, layout: Layout, draws: Draws, *, smooth: bool = False
+    ) -> None:
+        """A `smooth` traced margin has the same sign, but no step at a load's random end."""
+        self.case, self.layout, self.draws, self._smooth = case, layout, draws, smooth
         self.checks = checks_of(case)
         self._properties: dict[str, Real] = {}
         self._loadings: dict[tuple[object, ...], Loading] = {}
@@ -90,17 +95,21 @@ class Model:
     @cached_property
     def starting_wall(self) -> Real:
         """The wall before the first month."""
+        wall = self.pipe("wall")
+        return wall if self.groove is None else wall - self.groove.final_depth
+
+    @cached_property
+    def groove(self) -> Groove | None:
+        """What drilling cuts, if the case has wear."""
         case, pipe = self.case, (self.pipe("outer_diameter"), self.pipe("wall"))
         if case.drilling is None or case.wear is None:
-            return pipe[1]
+            return None
         if case.survey is None:
             tensions = [self.pipe("tension")] * len(case.drilling.intervals)
         else:
             tensions = case.survey.tensions(case.drilling, self.draws, self.layout.measured_depth)
-        groove = drawn_groove(
-            case.drilling, case.wear, self.draws, pipe, self.pipe("dogleg"), tensions
-        )
-        return pipe[1] - groove.final_depth
+        dogleg = self.pipe("dogleg")
+        return drawn_groove(case.drilling, case.wear, self.draws, pipe, dogleg, tensions)
 
     def wall(self, moment: Moment, allowance: float = 1.0) -> Real:
         """The wall after a month's degradation. It is negative once more than all is lost."""
@@ -126,7 +135,7 @@ class Model:
             return self.wall(moment), 0.0
         loading = self.loading(check.load, moment)
         capacity, demand = self._state(check, loading, self.wall(moment), screening=False)
-        return capacity, _where_acting(loading, demand, np.nan)
+        return capacity, _when_struck(loading, loading.where_acting(demand, np.nan), np.nan)
 
     def margin(self, check: Check, moment: Moment, allowance: float = 1.0) -> Real:
         """Negative for a failure, and NaN where the month's draws are non-physical."""
@@ -137,7 +146,12 @@ class Model:
         margin = capacity - demand
         for condition in loading.conditions:
             margin = np.where(condition > 0, margin, np.nan)
-        margin = _where_acting(loading, margin, NO_LOAD)
+        if self._smooth and isinstance(loading.shortfall, Lane):
+            gap = loading.shortfall / (_RAMP * self.scale(check))
+            margin = margin + gap + np.sqrt(margin**2 + gap**2)  # negative only where both are
+        else:
+            margin = loading.where_acting(margin, NO_LOAD)
+        margin = _when_struck(loading, margin, NO_LOAD)
         moment.read |= loading.moment.read
         return margin
 
@@ -218,8 +232,8 @@ def _two_sided(check: Check, signals: Collection[str], read: Collection[str]) ->
     return [s for s in signals if s in read and s != strike and not _thins_wall(s)]
 
 
-def _where_acting(loading: Loading, value: Real, otherwise: float) -> Real:
-    value, chance = loading.where_acting(value, otherwise), loading.load.monthly_probability
+def _when_struck(loading: Loading, value: Real, otherwise: float) -> Real:
+    chance = loading.load.monthly_probability
     if chance is None:
         return value
     return np.where(loading.moment[strike_key(loading.name)] <= chance, value, otherwise)

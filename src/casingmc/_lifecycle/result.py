@@ -12,16 +12,15 @@ from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.cautions import cautions
 from casingmc._lifecycle.design_check import METHODS, DesignCheck, check_designs
 from casingmc._lifecycle.layout import Layout
-from casingmc._lifecycle.model import Model, checks_of
+from casingmc._lifecycle.median_wear import median_wear
+from casingmc._lifecycle.model import checks_of
 from casingmc._lifecycle.workspace import NON_PHYSICAL
 from casingmc._results.analysis import Tally
 from casingmc._results.result import Result, Variable
-from casingmc._sampling.draws import MedianDraws
 from casingmc._sampling.random_input import typical
 from casingmc._stats.binomial import binomial_interval
 from casingmc._stats.life import Life
 from casingmc._stats.monthly import monthly_life
-from casingmc._wear.drilling import about_groove
 
 _PLACES_OF_A_PIPE = ("wellhead_depth", "packer_depth")
 
@@ -109,7 +108,7 @@ def _result(
     spread: _Spread,
     shares: list[Array],
 ) -> Result:
-    case, groove = layout.case, _median_groove(layout)
+    case, (groove_depth, about_wear) = layout.case, median_wear(layout)
     probability, names = life.summary["failure_probability"], spread.causes.tolist()
     summary: dict[str, Any] = {
         "analysis": "lifecycle",
@@ -126,10 +125,9 @@ def _result(
             {"name": name, "failures": count, **estimate}
             for name, count, estimate in zip(names, counts.tolist(), life.causes, strict=True)
         ],
-        "groove_depth_m": groove and groove[0],
+        "groove_depth_m": groove_depth,
         "design": design.summary(check_depths(layout)),
-        "warnings": cautions(case, design, life, int(counts[NON_PHYSICAL]), samples)
-        + (list(about_groove(groove[1])) if groove else []),
+        "warnings": cautions(layout, design, life, int(counts[NON_PHYSICAL]), samples) + about_wear,
     }
     variables = {name: Variable(*curve) for name, curve in life.curves.items()}
     variables["cause"] = Variable(("cause",), spread.causes, "1", "Load and limit state")
@@ -142,16 +140,6 @@ def _result(
     required = np.array([np.nan, *design.required])
     variables["required_safety_factor"] = Variable(("cause",), required, "1", "From [design]")
     return Result("lifecycle", summary, variables)
-
-
-def _median_groove(layout: Layout) -> tuple[float, float] | None:
-    """The deepest that drilling cuts with every input at its median, and as a share of the wall."""
-    if layout.case.wear is None:
-        return None
-    model = Model(layout.case, layout, MedianDraws(layout.places))
-    with np.errstate(all="ignore"):
-        depths = model.pipe("wall") - model.starting_wall
-    return float(np.max(depths)), float(np.max(depths / model.pipe("wall")))
 
 
 def _place_variables(layout: Layout, spread: _Spread, shares: list[Array]) -> dict[str, Variable]:

@@ -108,6 +108,6 @@ def _seed_of(document: Document) -> int:
 
 def _refuse_fixed_and_varied(fixed: list[str], design: Design) -> None:
     for key in design.values:
-        steps = split_key(key)
-        if any(split_key(other)[: len(steps)] == steps for other in fixed):
+        steps = split_key(key.lower())
+        if any(split_key(other.lower())[: len(steps)] == steps for other in fixed):
             raise InputError(f"{key} is both set and varied; leave out one of the two")

@@ -174,7 +174,7 @@ def _check_keys(keys: list[str]) -> None:
     steps = {}
     for key in keys:
         with naming(f"cannot vary {key!r}"):
-            steps[key] = split_key(key)
+            steps[key] = split_key(key.lower())
         if steps[key][0] in _FIXED_KEYS:
             raise InputError(f"cannot vary {key}: it is the same for a whole sweep")
     for earlier, later in combinations(keys, 2):

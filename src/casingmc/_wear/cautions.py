@@ -5,17 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from casingmc._core.types import Array
-from casingmc._core.units import STANDARD_GRAVITY
 from casingmc._inputs.pipe_cautions import pipe_cautions
 from casingmc._physics.catalogue import mill_scatter
 from casingmc._physics.wear import side_force
-from casingmc._physics.well_path import buoyancy_factor
 from casingmc._sampling.random_input import RandomInput, typical
 from casingmc._wear.case import WearCase
 from casingmc._wear.drilling import about_groove
 from casingmc._wear.estimates import Estimates
-from casingmc._wear.model import Model, per_section
+from casingmc._wear.model import Model
 from casingmc._wear.percentile import Percentiles
+from casingmc._wear.survey import WEIGHT_LEFT_OUT
 
 _MOST_NAMED = 5
 _NOTABLE_SHARE = 1e-3
@@ -103,17 +102,7 @@ def _about_survey(case: WearCase, median: Model) -> Iterator[str]:
             "survey.top, if the casing starts there."
         )
     along = np.linspace(layout.depths, layout.bottoms, _DEPTHS_PER_SECTION)
-    lean = np.hypot(*survey.path.direction_at(along.ravel())[:, :2].T)
-    lean = lean.reshape(along.shape).max(axis=0)
-    buoyed = typical(survey.pipe_weight) * buoyancy_factor(typical(survey.mud_density))
-    from_weight = buoyed * STANDARD_GRAVITY * lean
-    from_doglegs = typical(case.drilling.dogleg_factor) * max(
-        per_section(case, side_force(tension, median.dogleg)).max()
-        for tension in median.groove.tensions
-    )
-    if from_weight.max() > from_doglegs / 2:
-        yield (
-            f"At {_named(case, from_weight > from_doglegs / 2)}, the drill pipe's own weight "
-            "presses on the casing over half as hard as the worst dogleg does. The model counts "
-            "doglegs only, so it understates the wear there."
-        )
+    forces = [side_force(tension, median.dogleg) for tension in median.groove.tensions]
+    heavy = survey.weight_matters(case.drilling, along, forces).max(axis=0)
+    if heavy.any():
+        yield f"At {_named(case, heavy)}, {WEIGHT_LEFT_OUT}"

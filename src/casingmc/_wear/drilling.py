@@ -219,6 +219,11 @@ class Groove:
         return time + left / np.maximum(self.rates[-1], _LEAST_RATE)
 
 
+def added_tension(interval: Interval, draws: Draws) -> Real:
+    """What an interval adds to the drill string's tension."""
+    return draws.value(f"drilling.interval.{interval.name}.added_tension", interval.added_tension)
+
+
 def drawn_groove(
     drilling: Drilling,
     wear: Wear,
@@ -242,7 +247,7 @@ def drawn_groove(
         own = f"drilling.interval.{interval.name}"
         if interval.tension is not None:
             tension = draws.value(f"{own}.tension", interval.tension)
-        tension = tension + draws.value(f"{own}.added_tension", interval.added_tension)
+        tension = tension + added_tension(interval, draws)
         if interval.rotary_speed is None:
             speed = draws.value("drilling.rotary_speed", drilling.rotary_speed or 0.0)
         else:

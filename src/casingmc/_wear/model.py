@@ -49,7 +49,7 @@ def build_model(case: WearCase, draws: Draws) -> Model:
     dogleg = _by_section(case, draws, "dogleg", layout.doglegs)
     surveyed: Sequence[Real] = [0.0] * len(case.drilling.intervals)
     if survey is not None and _lacks(case, "tension"):
-        surveyed = survey.tensions(case.drilling, draws, layout.depths)
+        surveyed = survey.worst_tensions(case.drilling, draws, layout.depths, layout.bottoms)
     tensions = [_by_section(case, draws, "tension", tension) for tension in surveyed]
     groove = drawn_groove(case.drilling, case.wear, draws, pipe[:2], dogleg, tensions)
     along_depth: Real = 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from casingmc._core.errors import InputError, naming
-from casingmc._core.types import Floats, Real
+from casingmc._core.types import Array, Floats, Real
 from casingmc._core.units import (
     DEGREE,
     DENSITY,
@@ -25,8 +25,8 @@ from casingmc._inputs.uncertain import Uncertain
 from casingmc._physics.loads import STEEL_DENSITY
 from casingmc._physics.well_path import WellPath, buoyancy_factor
 from casingmc._sampling.draws import Draws
-from casingmc._sampling.random_input import Input
-from casingmc._wear.drilling import Drilling
+from casingmc._sampling.random_input import Input, typical
+from casingmc._wear.drilling import Drilling, added_tension
 
 Depth = Annotated[float, Quantity(LENGTH, at_least=0)]
 Weight = Annotated[Input, Uncertain(FORCE, at_least=0, at_most=1e9, per=())]
@@ -35,6 +35,10 @@ Readings = Annotated[
 ]
 # Depths that differ by less are the same: a unit conversion has rounded one of them.
 SAME_DEPTH = 1e-3
+WEIGHT_LEFT_OUT = (
+    "the drill pipe's own weight presses on the casing over half as hard as the worst dogleg "
+    "does. The model counts doglegs only, so it understates the wear there."
+)
 
 
 class Stations(Table):
@@ -153,6 +157,24 @@ class Survey(Table):
             per_metre * (bit_tvd - tvd) + (assembly * float(downward) - on_bit)
             for bit_tvd, downward in at_bit
         ]
+
+    def worst_tensions(
+        self, drilling: Drilling, draws: Draws, tops: Floats, bottoms: Floats
+    ) -> list[Real]:
+        """Of those at each section's ends, the greater in size: compression wears too."""
+        ends = (self.tensions(drilling, draws, depths) for depths in (tops, bottoms))
+        worst = []
+        for interval, top, bottom in zip(drilling.intervals, *ends, strict=True):
+            added = added_tension(interval, draws)
+            worst.append(np.where(abs(bottom + added) > abs(top + added), bottom, top))
+        return worst
+
+    def weight_matters(self, drilling: Drilling, along: Floats, side_forces: list[Real]) -> Array:
+        """Where the pipe's weight, which the model leaves out, is half the worst dogleg's force."""
+        lean = np.hypot(*self.path.direction_at(along.ravel())[:, :2].T).reshape(along.shape)
+        buoyed = typical(self.pipe_weight) * buoyancy_factor(typical(self.mud_density))
+        from_doglegs = typical(drilling.dogleg_factor) * max(map(np.max, side_forces))
+        return buoyed * STANDARD_GRAVITY * lean > from_doglegs / 2
 
 
 def check_no_bit_depths(drilling: Drilling) -> None:

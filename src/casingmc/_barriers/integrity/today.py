@@ -176,6 +176,10 @@ def warnings_of(history: History, today: dict[str, Any]) -> list[str]:
         if what_if.repair and not history.standing.keys() & set(what_if.modes or case.mode)
     ]
     warnings += history.doubts
+    if (share := case.limits.incremental_share) > 1:
+        warnings.append(
+            f'limits.incremental_share is {100 * share:g} %; write a per cent as in "10 %".'
+        )
     if today["cut_set_frequency_per_h"] is None:
         warnings.append(
             f"There are over {MOST_LISTED_CUT_SETS:,} leak paths, so they are not ranked. The "
@@ -203,9 +207,9 @@ def _without_effect(history: History, today: dict[str, Any]) -> Iterator[str]:
     for name, what_if in case.what_if.items():
         if what_if.repair and case.well.hours(what_if.repair) >= case.end:
             yield f"what_if.{name}.repair is after the well's life, so it has no effect."
-        if what_if.test and what_if.test not in groups:
-            yield f"No mode is in test group {what_if.test}, so what_if.{name}.test has no effect."
     for name, schedule in case.test.items():
+        if name not in groups:
+            yield f"No mode is in test group {name}, so it has no effect."
         if (first := min(schedule.dates or [case.well.start])) < case.well.start:
             yield f"test.{name}.dates: {first} is before the well's start, so it has no effect."
 

@@ -1,6 +1,7 @@
 """Reliability of the sets and the well through time, and the workover forecast."""
 
 import math
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,11 +40,9 @@ class _Failure:
     def equivalent_rate(self, hours: float) -> float:
         """-ln R / t, per hour."""
         failed, sound, _ = self.at(np.array([hours]))
-        with np.errstate(divide="ignore"):
-            return (
-                float(-(np.log1p(-failed[0]) if failed[0] < 0.5 else np.log(sound[0])) / hours)
-                + 0.0
-            )
+        if sound[0] < sys.float_info.min:  # below this, digits are lost
+            return math.inf
+        return -(math.log1p(-failed[0]) if failed[0] < 0.5 else math.log(sound[0])) / hours + 0.0
 
     def figures(self) -> dict[str, Any]:
         mission = self.case.mission / HOUR
@@ -124,7 +123,9 @@ def solve(case: SetsCase) -> Result:
             for i in ranked
         ],
         "campaign": forecast,
-        "warnings": _warnings(case, builder),
+        "warnings": _warnings(
+            case, builder, [one.equivalent_rate(years * YEAR_HOURS) for one in sets]
+        ),
     }
     by_element = ("element", "time")
     variables = {
@@ -150,7 +151,7 @@ def solve(case: SetsCase) -> Result:
     return Result("barrier-sets", summary, variables | by_year)
 
 
-def _warnings(case: SetsCase, builder: Builder) -> list[str]:
+def _warnings(case: SetsCase, builder: Builder, rates: list[float]) -> list[str]:
     used = set(below(case.gates, case.tops))
     unused = [
         f"{kind}.{name}"
@@ -159,6 +160,10 @@ def _warnings(case: SetsCase, builder: Builder) -> list[str]:
         if name not in used
     ]
     warnings = [f"No set uses {key}, so it has no effect." for key in unused]
+    if math.inf in rates:
+        warnings.append(
+            "A set is so sure to fail that it has no equivalent rate; check the units of the rates."
+        )
     return warnings + curve_warnings((name, case.element[name]) for name in builder.events)
 
 

@@ -1,0 +1,119 @@
+"""Where along a string its loads act and peak."""
+
+import math
+
+import pytest
+from scipy import stats
+
+import casingmc
+
+STRING = {
+    "format": 1,
+    "analysis": "lifecycle",
+    "casing": {"scatter": "none", "joint_length": "100 m"},
+    "section": [
+        {"name": "upper", "pipe": "7 29 L80", "bottom": "2500 m"},
+        {"name": "lower", "pipe": "7 17 H40", "bottom": "3000 m"},
+    ],
+    "strength": {"collapse": "none", "axial": "none", "triaxial": "none"},
+    "well": {
+        "wellhead_depth": "0 m",
+        "packer_depth": "2400 m",
+        "reservoir_depth": "2900 m",
+        "pore_gradient": "1.5 sg",
+        "formation_fluid": "0.2 sg",
+        "completion_fluid": "1.2 sg",
+        "mud": "1.55 sg",
+        "backup_pore_gradient": "1.03 sg",
+    },
+    "load": {"leak": {"type": "tubing-leak", "backup": "pore-pressure"}},
+    "phase": [{"name": "production", "duration": "1 month", "loads": ["leak"]}],
+}
+TOE_UP = {
+    "md_m": [0, 1500, 2100, 2200, 3000],
+    "inclination_deg": [0, 0, 88, 95, 95],
+    "azimuth_deg": [0] * 5,
+}
+
+
+def run(overrides, samples=100, **options):
+    return casingmc.run(STRING, overrides=overrides, samples=samples, **options)
+
+
+def normal(mean, std):
+    return {"distribution": "normal", "mean": f"{mean} m", "std": f"{std} m"}
+
+
+@pytest.mark.parametrize(("packer", "failures"), [("2500 m", 0), ("2500.1 m", 100)])
+def test_a_load_that_ends_at_a_crossover_spares_the_section_below(packer, failures):
+    assert run({"well.packer_depth": packer}).summary["failures"] == failures
+
+
+def test_a_lateral_that_climbs_past_the_packers_depth_is_not_loaded_again():
+    result = run({"survey.stations": TOE_UP, "well.packer_depth": "1860 m"})
+    assert result["depth"][-1] < 1860 < result["depth"].max()
+    assert result.summary["failures"] == 0
+
+
+def standard_errors(summary, exact):
+    low, high = summary["interval"]
+    return abs(summary["failure_probability"] - exact) / ((high - low) / 3.92)
+
+
+def test_importance_finds_a_packer_that_slips_into_weak_pipe_within_four_standard_errors():
+    summary = run({"well.packer_depth": normal(2400, 20)}, 20_000, method="importance").summary
+    assert summary["importance"]["trusted"]
+    assert (
+        standard_errors(summary, stats.norm.sf(5))
+        < 4
+        < standard_errors(summary, stats.norm.sf(4.9))
+    )
+
+
+def test_importance_takes_no_joints_top_for_a_failure():
+    pore = {"distribution": "normal", "mean": "1.5 sg", "std": "0.12 sg"}
+    changes = {"well.packer_depth": normal(2300, 5), "well.pore_gradient": pore}
+    point = run(changes, 2000, method="importance").summary["importance"]["design_points"][0]
+    strength = 2 * 80e3 * 0.408 / 7 * 6894.757
+    load = 9.80665 * (1300 * 2900 + 170 * 2300)
+    spread = 9.80665 * math.hypot(120 * 2900, 170 * 5)
+    assert point["distance"] == pytest.approx((strength - load) / spread, rel=0.01)
+
+
+def test_the_peak_at_a_fluid_level_does_not_depend_on_the_joints_length():
+    def least_factor(length):
+        empty = {"type": "evacuation", "fluid_level": "1230 m"}
+        changes = {"load.leak": empty, "strength.triaxial": "von-mises"}
+        changes |= {"casing.joint_length": length, "section.lower.pipe": "7 38 P110"}
+        checks = run(changes).summary["design"]["checks"]
+        return next(one["wsd_factor"] for one in checks if one["name"] == "leak: triaxial")
+
+    assert least_factor("3000 m") == pytest.approx(least_factor("10 m"), rel=1e-9)
+
+
+DRILLING = {
+    "survey.pipe_weight": "30 kg/m",
+    "survey.mud_density": "1.5 sg",
+    "wear": {"law": "linear", "coefficient": "3e-10 /psi"},
+    "drilling": {
+        "duration": "100 h",
+        "rotary_speed": "100 rpm",
+        "tool_joint_radius": "2.4 in",
+        "tool_joint_length": "14 in",
+        "pipe_length": "30 ft",
+    },
+}
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ({"survey.stations": TOE_UP}, "packer_depth is below the survey's deepest point"),
+        ({"well.cement_top": "3100 m"}, "cement_top is below the string's deepest point, 3000 m"),
+        ({"well.cement_top": normal(2000, 50)}, "shorten joint_length"),
+        ({"survey.stations": TOE_UP, **DRILLING}, "to 3000 m, the drill pipe's own weight"),
+    ],
+)
+def test_doubtful_depths_bring_a_warning(overrides, words):
+    assert words not in " ".join(run({}).warnings)
+    assert words in " ".join(run({"well.slurry": "1.9 sg", **overrides}).warnings)
