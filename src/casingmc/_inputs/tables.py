@@ -75,9 +75,9 @@ def read_keyed_table(source: Source) -> DataTable:
         for sheet, header in found
     )
     table = _first_table(bodies, found, may_be_empty=False)
-    for header in set(table.unused) - set(table.headers.values()):
+    if repeats := [header for header in table.unused if header not in table.headers.values()]:
         raise InputError(
-            f"{table.origin}: {header!r} heads a second column for its key; remove one"
+            f"{table.origin}: {repeats[0]!r} heads a second column for its key; remove one"
         )
     return table
 

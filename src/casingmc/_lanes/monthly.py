@@ -34,7 +34,7 @@ Parameters = tuple[Vector, Vector, Vector, Vector, Vector]
 def _triangular(word: Vector, parameters: Parameters) -> Vector:
     """A weighted sum of the lesser and the greater of two uniforms, one from each half of the word.
 
-    It is triangular, and takes half the time of the inverse distribution function's square root.
+    It is triangular, and spares the slow square root of the inverse distribution function.
     """
     one, other = v.to_floats(word), v.to_floats(v.swap_halves(word))
     fall, middle, rise = parameters[:3]

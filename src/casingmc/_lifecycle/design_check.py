@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -91,29 +91,40 @@ class DesignCheck:
         return {"basis": "nominal" if self.nominal else "median", **verdicts, "checks": entries}
 
 
+class _Figures(NamedTuple):
+    """Of a group of cases. `factors` lists each method's in turn, by check."""
+
+    checks: tuple[Check, ...]
+    factors: list[Real]
+    required: list[float]
+    has_tensile_strength: bool
+    worse_elsewhere: list[str]
+
+
 def check_designs(layouts: Sequence[Layout]) -> list[DesignCheck]:
     """Working-stress and limit-state safety factors for each check of each case."""
     found = {}
     for numbers, figures in in_groups(_figures, dict(enumerate(layouts))):
-        checks, by_check, wanted, shared = figures
         count, rows = len(numbers), layouts[numbers[0]].rows
-        factors = np.empty((count, len(METHODS) * len(checks), rows))
-        for index, factor in enumerate(by_check):
+        factors = np.empty((count, len(figures.factors), rows))
+        for index, factor in enumerate(figures.factors):
             factors[:, index] = np.reshape(by_case(factor, count), (count, -1))
-        required = np.transpose([by_case(factor, count) for factor in wanted]).tolist()
-        by_method = factors.reshape(count, len(METHODS), len(checks), rows)
+        required = np.transpose([by_case(factor, count) for factor in figures.required]).tolist()
+        by_method = factors.reshape(count, len(METHODS), len(figures.checks), rows)
         for number, own, least in zip(numbers, by_method, required, strict=True):
             layout = layouts[number]
-            is_nominal = all(pipe.nominal for pipe in layout.case.pipes)
-            by_place = layout.least_by_place(own)
-            found[number] = DesignCheck(checks, by_place, least, is_nominal, *shared)
+            found[number] = DesignCheck(
+                figures.checks,
+                layout.least_by_place(own),
+                least,
+                all(pipe.nominal for pipe in layout.case.pipes),
+                figures.has_tensile_strength,
+                figures.worse_elsewhere,
+            )
     return [found[number] for number in range(len(layouts))]
 
 
-def _figures(
-    layout: Layout,
-) -> tuple[tuple[Check, ...], list[Real], list[float], tuple[bool, list[str]]]:
-    """The checks; their factors, by method and as required; a `DesignCheck`'s last fields."""
+def _figures(layout: Layout) -> _Figures:
     case = layout.case
     model, moment = Model(case, layout, MedianDraws(layout.places)), Moment(new_signals(case))
     properties: dict[str, Real] = {"crack_depth": 0.0}
@@ -143,7 +154,7 @@ def _figures(
     has_tensile_strength = not np.any(np.isnan(nominal("tensile_strength")))
     pipe_loads = [] if case.section else case.listed_loads
     worse = [name for name in pipe_loads if _is_worse_elsewhere(model.loading(name, moment))]
-    return model.checks, factors, required, (has_tensile_strength, worse)
+    return _Figures(model.checks, factors, required, has_tensile_strength, worse)
 
 
 def _is_worse_elsewhere(loading: Loading) -> bool:

@@ -127,32 +127,30 @@ class Pipe:
     def input(self, key: str) -> tuple[str, Input | None]:
         """The case key of a property, which addresses its draws, and its value."""
         own = f"{self.tables[0][0]}.{key}"
-        for prefix, table, is_preset in self._sources(key):
-            if not is_preset and (given := _entry(table, key)) is not None:
-                return f"{prefix}.{key}", given
-            if is_preset and table.pipe is not None:
-                scatter = self.setting("scatter") or "mill"
-                properties = preset(table.pipe, scatter, self.setting("scatter_per") or "section")
-                if key in properties:
-                    # Without scatter it must not go by the key of another section's draw.
-                    return f"{prefix}.{key}" if scatter == "mill" else own, properties[key]
-        return own, DEFAULTS.get(key)
+        prefix, given, named = self._source(key)
+        if named is not None:
+            scatter = self.setting("scatter") or "mill"
+            given = preset(named, scatter, self.setting("scatter_per") or "section").get(key)
+            if given is not None and scatter == "none":
+                return own, given  # it must not go by the key of another section's draw
+        return (own, DEFAULTS.get(key)) if given is None else (f"{prefix}.{key}", given)
 
     def preset_of(self, key: str) -> catalogue.Pipe | None:
         """The named pipe that a property comes from, if it is not given itself."""
-        for _, table, is_preset in self._sources(key):
-            if table.pipe if is_preset else getattr(table, key) is not None:
-                return table.pipe if is_preset else None
-        return None
+        return self._source(key)[2]
 
-    def _sources(self, key: str) -> list[tuple[str, Casing, bool]]:
-        """Where to look, in order: in a table itself, or in the preset of the pipe that it names.
+    def _source(self, key: str) -> tuple[str, Input | None, catalogue.Pipe | None]:
+        """The table that settles a property, and either its value there or the pipe named there.
 
         A name fixes a size and a grade. For the rest, any value given beats a typical one.
         """
-        if key in SPECIFIED:
-            return [(*entry, is_preset) for entry in self.tables for is_preset in (False, True)]
-        return [(*entry, is_preset) for is_preset in (False, True) for entry in self.tables]
+        for prefix, table in self.tables:
+            if (given := _entry(table, key)) is not None:
+                return prefix, given, None
+            if table.pipe is not None and key in SPECIFIED:
+                break
+        naming = ((prefix, None, table.pipe) for prefix, table in self.tables if table.pipe)
+        return next(naming, ("", None, None))
 
     @property
     def nominal(self) -> Nominal | catalogue.Pipe | None:

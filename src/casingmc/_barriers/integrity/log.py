@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -102,10 +103,14 @@ def _kinds(table: DataTable) -> list[str]:
     return kinds
 
 
+@cache
+def _outcomes_by_spelling(column: str) -> dict[str, str]:
+    return {_key(word): outcome for outcome, words in _OUTCOMES[column].items() for word in words}
+
+
 def _with_outcome(table: DataTable, row: int, column: str, kind: str, text: str) -> str:
     """What an event of this kind comes to, given its outcome."""
-    spellings = _OUTCOMES[column].items()
-    outcome = next((key for key, words in spellings if _key(text) in map(_key, words)), None)
+    outcome = _outcomes_by_spelling(column).get(_key(text))
     if kind == "test":
         if outcome is None:
             raise table.error(row, column, f"found {text!r:.40}; give passed, failed or missed")

@@ -107,11 +107,12 @@ def solve(case: SetsCase) -> Result:
     )
     forecast, by_year = _campaign(case, case.campaign) if case.campaign else (None, {})
     ranked = np.argsort(-criticality[:, -1], kind="stable")
+    by_set = {name: one.figures() for name, one in zip(case.set, sets, strict=True)}
     summary = {
         "analysis": "barrier-sets",
         "title": case.title,
         "mission_years": years,
-        "sets": {name: one.figures() for name, one in zip(case.set, sets, strict=True)},
+        "sets": by_set,
         "system": leak.figures(),
         "states": {name: float(values[-1]) for name, values in states.items()},
         "importance": [
@@ -123,9 +124,7 @@ def solve(case: SetsCase) -> Result:
             for i in ranked
         ],
         "campaign": forecast,
-        "warnings": _warnings(
-            case, builder, [one.equivalent_rate(years * YEAR_HOURS) for one in sets]
-        ),
+        "warnings": _warnings(case, builder, by_set),
     }
     by_element = ("element", "time")
     variables = {
@@ -151,7 +150,7 @@ def solve(case: SetsCase) -> Result:
     return Result("barrier-sets", summary, variables | by_year)
 
 
-def _warnings(case: SetsCase, builder: Builder, rates: list[float]) -> list[str]:
+def _warnings(case: SetsCase, builder: Builder, by_set: dict[str, Any]) -> list[str]:
     used = set(below(case.gates, case.tops))
     unused = [
         f"{kind}.{name}"
@@ -160,7 +159,7 @@ def _warnings(case: SetsCase, builder: Builder, rates: list[float]) -> list[str]
         if name not in used
     ]
     warnings = [f"No set uses {key}, so it has no effect." for key in unused]
-    if math.inf in rates:
+    if any(figures["equivalent_rate_per_h"] is None for figures in by_set.values()):
         warnings.append(
             "A set is so sure to fail that it has no equivalent rate; check the units of the rates."
         )
