@@ -283,3 +283,7 @@ def test_a_column_of_time_units_must_hold_one():
     assert casingmc.fit(table | {"unit": ["years", "year", "year"]}).summary["time_unit"] == "years"
     with pytest.raises(casingmc.InputError, match="'year'; give every time in one unit"):
         casingmc.fit(table | {"unit": ["month", "year", "year"]})
+    with pytest.raises(casingmc.InputError, match="'year'; give every time in one unit"):
+        casingmc.fit({"time (h)": [6, 4, 7], "event": [1, 1, 0], "unit": ["year"] * 3})
+    for cells in (["month", "", "year"], ["P1", "P2", "P3"]):
+        assert casingmc.fit(table | {"unit": cells}).warnings[0].endswith("Not read: 'unit'.")

@@ -81,6 +81,8 @@ class LifeTable:
 def read_life_table(source: Source) -> LifeTable:
     """Read time and event, and any count and cause; or time with counts failed and suspended."""
     table = read_table(source, _COLUMNS)
+    if "time unit" in table and not _has_time_units(table):
+        table.unused.append(table.headers["time unit"])
     time = table.numbers("time")
     failures, suspensions = _fates(table)
     _refuse(table, "time", time < 0, "give a time of 0 or more")
@@ -159,7 +161,9 @@ def _fates(table: DataTable) -> tuple[Floats, Floats]:
         _refuse(table, "censored", readings[0] != readings[1], problem)
     if not readings:
         if table.unused or "failures" in table or "cause" in table:
-            found = ", ".join(map(repr, [*table.headers.values(), *table.unused][:20]))
+            found = ", ".join(
+                map(repr, list(dict.fromkeys([*table.headers.values(), *table.unused]))[:20])
+            )
             raise InputError(
                 f"{table.origin}: no column is headed 'event', 'status' or 'censored', to say "
                 f"which units failed; found {found}"
@@ -206,13 +210,20 @@ def _causes(table: DataTable, failed: Array) -> Array:
     return np.array(causes, dtype=object)
 
 
+def _has_time_units(table: DataTable) -> bool:
+    """A column headed "unit" may just as well name the units in service."""
+    return "time unit" in table and all(map(is_unit, table.texts("time unit")))
+
+
 def _unit(table: DataTable) -> str:
-    # A column headed "unit" may just as well name the units in service.
-    if "time unit" in table and all(map(is_unit, units := table.texts("time unit"))):
-        differs = np.array([not same_unit(unit, units[0]) for unit in units])
+    in_header = table.units["time"] if is_unit(table.units["time"]) else ""
+    if _has_time_units(table):
+        units = table.texts("time unit")
+        first = in_header or units[0]
+        differs = np.array([not same_unit(unit, first) for unit in units])
         _refuse(table, "time unit", differs, "give every time in one unit")
-        return units[0].lower()
-    if is_unit(table.units["time"]):
-        return table.units["time"].lower()
+        return first.lower()
+    if in_header:
+        return in_header.lower()
     words = re.findall("[a-z]+", table.headers["time"].lower())
     return next((word for word in words if word in _UNITS), "")
