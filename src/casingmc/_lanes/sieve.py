@@ -16,7 +16,7 @@ from casingmc._core.types import Array
 from casingmc._lanes import vector as v
 from casingmc._lanes.elementary import greatest, least
 from casingmc._lanes.gather import View, gather_inputs, lane_lists, pad, start_view, vectors_for
-from casingmc._lanes.groups import BRANCHES, MOST_CHILDREN, Tree
+from casingmc._lanes.groups import MOST_CHILDREN, Tree
 from casingmc._lanes.machine import (
     Machine,
     address_of,
@@ -37,11 +37,13 @@ BATCH = MONTHS_PER_STREAM * WIDTH
 # The two kinds of batch, and the lists of each: its lanes, their groups or rows within a point,
 # where the constants of those start, and the first two as one word, as they are on the stack.
 GROUPS, ROWS = 0, 1
-LANES, MEMBERS, _CONSTANTS, _ENTRIES = range(4)
-_LANE_BITS, _LANE_MASK = 12, 4095
-_STACK, _BUDGET = 2, 3
+LANES, MEMBERS, _CONSTANTS, ENTRIES = range(4)
+LANE_BITS, LANE_MASK = 12, 4095
+# Marks a group on the stack that is to be bounded again, and not split.
+AGAIN = 1 << 31
+STACK, _BUDGET = 2, 3
 _BLOCKS_OF_REST = 15
-_STORE_BYTES, _LARGEST_BLOCK = 4 * 2**20, _LANE_MASK + 1
+_STORE_BYTES, _LARGEST_BLOCK = 4 * 2**20, LANE_MASK + 1
 
 
 class Sieve(NamedTuple):
@@ -140,7 +142,7 @@ def begin(tree: Tree, sieve: Sieve, point: int, budget: int) -> bool:
     if tree.tops == 0 or sieve.rests[point]:
         sieve.rests[point] -= tree.tops > 0
         return False
-    sieve.counts[GROUPS] = sieve.counts[ROWS] = sieve.counts[_STACK] = 0
+    sieve.counts[GROUPS] = sieve.counts[ROWS] = sieve.counts[STACK] = 0
     sieve.counts[_BUDGET] = budget
     return True
 
@@ -154,10 +156,13 @@ def is_worthwhile(sieve: Sieve, point: int) -> bool:
 
 
 @inlined
-def note_doubtful(bits: Array, bounds: int, stride: int, vectors: int) -> None:
-    """For each vector of bounds, set a bit for each lane that is not above 0."""
+def note_doubtful(bits: Array, bounds: int, stride: int, vectors: int) -> int:
+    """For each vector of bounds, set a bit for each lane that is not above 0. Count those."""
+    count = 0
     for index in range(vectors):
-        bits[np.uint64(index)] = v.lane_bits(v.invert(v.load(bounds + index * stride) > 0.0))
+        bits[np.uint64(index)] = own = v.lane_bits(v.invert(v.load(bounds + index * stride) > 0.0))
+        count += v.count_bits(own)
+    return count
 
 
 @inlined
@@ -169,60 +174,53 @@ def push_tops(sieve: Sieve, doubtful: Array, vectors: int) -> None:
         for own in bits:
             any_set |= own
         for index in range(vectors if any_set else 0):
-            entries = v.counting((top << _LANE_BITS) + index * WIDTH)
+            entries = v.counting((top << LANE_BITS) + index * WIDTH)
             size += v.store_where(stack + 4 * size, entries, (bit_of_lane & bits[index]) > 0)
-    sieve.counts[_STACK] = size
+    sieve.counts[STACK] = size
 
 
 @inlined
-def push_survivors(sieve: Sieve, positions: Array, count: int) -> None:
-    """Push some members of the batch of groups.
-
-    Siblings are kept apart, so that a failure in one may spare the search of the next.
-    """
-    batch, size = sieve.batches[GROUPS], sieve.counts[_STACK]
-    for sibling in range(BRANCHES):
-        for index in range(vectors_for(count)):
-            listed = v.load_words(address_of(positions) + index * VECTOR_BYTES)
-            entries = v.as_words(v.gather(address_of(batch[_ENTRIES]), listed))
-            is_due = ((entries >> _LANE_BITS) & (BRANCHES - 1)) == sibling
-            is_due = is_due & (v.counting(index * WIDTH) < count)
-            size += v.store_where(address_of(sieve.stack) + 4 * size, entries, is_due)
-    sieve.counts[_STACK] = size
+def push(sieve: Sieve, entry: int) -> None:
+    """Put a lane and its group on the stack."""
+    sieve.stack[sieve.counts[STACK]] = entry
+    sieve.counts[STACK] += 1
 
 
 @inlined
 def rows_are_due(sieve: Sieve) -> bool:
     """Whether it is time to evaluate the batch of rows."""
     rows = sieve.counts[ROWS]
-    return rows > BATCH // 2 or (rows > 0 and sieve.counts[_STACK] == 0)
+    return rows > BATCH // 2 or (rows > 0 and sieve.counts[STACK] == 0)
 
 
 @lean
 def split(tree: Tree, sieve: Sieve) -> bool:
     """Move the children of the latest groups into the batches. False when all is done."""
-    size, groups, rows = sieve.counts[_STACK], sieve.counts[GROUPS], sieve.counts[ROWS]
+    size, groups, rows = sieve.counts[STACK], sieve.counts[GROUPS], sieve.counts[ROWS]
     if size == 0:
         return False
-    to_groups = address_of(sieve.batches[GROUPS, _ENTRIES])
-    to_rows = address_of(sieve.batches[ROWS, _ENTRIES])
+    to_groups = address_of(sieve.batches[GROUPS, ENTRIES])
+    to_rows = address_of(sieve.batches[ROWS, ENTRIES])
     if len(tree.children) == 1 and tree.children[0, 1] == 1:  # a lone row
         rows = min(size, BATCH)
         size -= rows
         copy(to_rows, address_of(sieve.stack) + 4 * size, vectors_for(rows))
-    steps = v.counting(0) << _LANE_BITS
+    steps = v.counting(0) << LANE_BITS
     while size and max(groups, rows) <= BATCH - MOST_CHILDREN:
         size -= 1
-        group, lane = sieve.stack[size] >> _LANE_BITS, sieve.stack[size] & _LANE_MASK
+        entry = sieve.stack[size]
+        group, lane = (entry & (AGAIN - 1)) >> LANE_BITS, entry & LANE_MASK
         first, stop, are_rows = (
             tree.children[group, 0],
             tree.children[group, 1],
             tree.children[group, 2],
         )
+        if entry & AGAIN:
+            first, stop, are_rows = int64(group), int64(group) + 1, int64(0)
         out = to_rows + 4 * rows if are_rows else to_groups + 4 * groups
-        v.store_words(out, steps + ((first << _LANE_BITS) + lane))
+        v.store_words(out, steps + ((first << LANE_BITS) + lane))
         groups, rows = groups + (stop - first) * (1 - are_rows), rows + (stop - first) * are_rows
-    sieve.counts[_STACK], sieve.counts[GROUPS], sieve.counts[ROWS] = size, groups, rows
+    sieve.counts[STACK], sieve.counts[GROUPS], sieve.counts[ROWS] = size, groups, rows
     return True
 
 
@@ -234,11 +232,11 @@ def take_batch(machine: Machine, sieve: Sieve, kind: int, routine: int, first_me
     """
     count, batch = sieve.counts[kind], sieve.batches[kind]
     view, vectors = sieve.rows if kind == ROWS else sieve.groups, vectors_for(count)
-    pad(batch[_ENTRIES], count)
+    pad(batch[ENTRIES], count)
     for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
-        entries = v.load_words(address_of(batch[_ENTRIES]) + at)
-        members = entries >> _LANE_BITS
-        v.store_words(address_of(batch[LANES]) + at, entries & _LANE_MASK)
+        entries = v.load_words(address_of(batch[ENTRIES]) + at)
+        members = entries >> LANE_BITS
+        v.store_words(address_of(batch[LANES]) + at, entries & LANE_MASK)
         v.store_words(address_of(batch[MEMBERS]) + at, members)
         constants = (members + first_member) * machine.constants.shape[1]
         v.store_words(address_of(batch[_CONSTANTS]) + at, constants)

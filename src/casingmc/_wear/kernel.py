@@ -27,7 +27,7 @@ from casingmc._lanes.machine import (
 )
 from casingmc._lanes.program import ROW_TAPE
 from casingmc._lanes.reference import by_reference
-from casingmc._lanes.sieve import BATCH, GROUPS, LANES, MEMBERS, ROWS, Sieve
+from casingmc._lanes.sieve import BATCH, ENTRIES, GROUPS, LANES, MEMBERS, ROWS, Sieve
 from casingmc._lanes.streams import HISTORIES_PER_CALL
 from casingmc._lanes.vector import VECTOR_BYTES, WIDTH
 from casingmc._wear.model import NON_PHYSICAL
@@ -182,9 +182,8 @@ def _sift(
         if sieve.counts[GROUPS]:
             count = sifting.take_batch(groups, sieve, GROUPS, GATHERING, first_group)
             bounds, stride = sieve.groups.registers[result]
-            sifting.push_survivors(
-                sieve, tallies.kept, list_doubtful(tallies.kept, bounds, stride, count)
-            )
+            for position in tallies.kept[: list_doubtful(tallies.kept, bounds, stride, count)]:
+                sifting.push(sieve, sieve.batches[GROUPS, ENTRIES, position])
         if sifting.rows_are_due(sieve):
             count = sifting.take_batch(machine, sieve, ROWS, GATHERING, first_row)
             _add_rows(machine, sieve, scratch, tallies, case, count)

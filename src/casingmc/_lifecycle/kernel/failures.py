@@ -12,15 +12,25 @@ from casingmc._core.jit import inlined, lean
 from casingmc._core.types import Array
 from casingmc._lanes import vector as v
 from casingmc._lanes.elementary import greatest, least
-from casingmc._lanes.gather import gather, point, vectors_for
+from casingmc._lanes.gather import point, vector_of, vectors_for
 from casingmc._lanes.machine import Machine, address_of, run_tape
 from casingmc._lanes.program import FIRST_ROUTINE
 from casingmc._lanes.vector import VECTOR_BYTES, WIDTH
 from casingmc._lifecycle.kernel.signals import Lanes, drawn_ports
-from casingmc._lifecycle.kernel.workspace import FAILED, MONTHS, NARROWED, Schedule, Workspace
+from casingmc._lifecycle.kernel.workspace import (
+    FAILED,
+    MATTERS,
+    MONTHS,
+    NARROWED,
+    PIECES,
+    Schedule,
+    Workspace,
+)
 
-# Narrowing takes a second pass over all the lanes, which pays if so many of them have failed.
+# Each piece takes a pass over all the lanes, which pays if so many of them have failed.
 _LEAST_FAILED_SHARE = 0.25
+_RECENT_MONTHS = 12
+_WHOLE = 1  # the piece that stands for all the months of a lane that has not failed
 
 
 @inlined
@@ -44,44 +54,56 @@ def record(work: Workspace, lane: int, month: int, margin: float, row: int, caus
 
 
 @lean
-def note_signals(
-    work: Workspace, is_drawn: Array, lane: int, member: int, when: tuple[int, int]
+def note_pieces(
+    schedule: Schedule,
+    work: Workspace,
+    is_drawn: Array,
+    whose: tuple[int, int],
+    when: tuple[int, int],
 ) -> None:
-    """With shared months, bound a lane's signals before a failure that was just scanned, and in it.
+    """Bound a lane's signals in each piece of the months up to a failure that was just scanned.
 
-    `when` is the window, and the month within it.
+    `whose` is the lane and its place in the vector. `when` is the window, and the month within it.
     """
-    window, month = when
-    for port in range(0, len(work.at_failure), 2):
-        low, high = np.float32(math.inf), np.float32(-math.inf)
-        is_known = port == 0 or is_drawn[port]
-        for earlier in range(window + (not is_known)):
-            low = min(low, work.extremes[earlier, port, lane])
-            high = max(high, work.extremes[earlier, port + 1, lane])
-        for value in work.months[port // 2, : month * is_known, member]:
-            low, high = min(low, value), max(high, value)
-        work.before_failure[port, lane], work.before_failure[port + 1, lane] = low, high
-        for end in (port, port + 1):
-            then = work.months[port // 2, month, member]
-            work.at_failure[end, lane] = then if is_known else work.extremes[window, end, lane]
+    (lane, member), (window, month) = whose, when
+    start, recent = schedule.windows[window, 0], max(month - _RECENT_MONTHS, 0)
+    before = max(window - 1, 0)
+    months = start + month + 1, start + month, start + recent, start, schedule.windows[before, 0], 0
+    windows = window + 1, window, before, 0
+    for piece in range(PIECES):
+        first, stop, out = months[piece + 1], months[piece], work.pieces[lane, piece]
+        out[-2], out[-1] = first, stop - 1 if stop > first else -1
+        for port in range(0, len(out) - 2 if stop > first else 0, 2):
+            low, high = np.float32(math.inf), np.float32(-math.inf)
+            if port >= drawn_ports(schedule):
+                clock = schedule.clocks[(port - drawn_ports(schedule)) // 2]
+                low, high = clock[first, 0], clock[stop - 1, 0]
+            elif not schedule.shared_months:  # each row may have draws of its own
+                low, high = high, low
+            elif first >= start and (port == 0 or is_drawn[port]):
+                for value in work.months[port // 2, first - start : stop - start, member]:
+                    low, high = min(low, value), max(high, value)
+            else:
+                own = max(piece - 2, 0)
+                for one in range(windows[own + 1], windows[own]):
+                    low = min(low, work.extremes[one, port, lane])
+                    high = max(high, work.extremes[one, port + 1, lane])
+            out[port], out[port + 1] = low, high
 
 
 @lean
 def have_many_failed(work: Workspace, lanes: int, count: int, last: int) -> bool:
-    """Whether many listed lanes have failed by a month. It lists their months of failure."""
-    if work.failures[0] == 0:
-        return False
-    months, failed = address_of(work.lists[MONTHS]), 0
-    gather(months, address_of(work.month), lanes, vectors_for(count))
-    for index in range(vectors_for(count)):
-        failed += v.count_bits(v.lane_bits(v.load(months + index * VECTOR_BYTES) <= last))
+    """Whether many listed lanes have failed by a month."""
+    failed = 0
+    for at in range(0, vectors_for(count) * VECTOR_BYTES if work.failures[0] else 0, VECTOR_BYTES):
+        months = v.gather(address_of(work.month), v.load_words(lanes + at))
+        failed += v.count_bits(v.lane_bits(months <= last))
     return failed > _LEAST_FAILED_SHARE * count
 
 
 @lean
 def bound_what_matters(
     machine: Machine,
-    schedule: Schedule,
     work: Workspace,
     registers: Array,
     routine: int,
@@ -90,57 +112,57 @@ def bound_what_matters(
 ) -> int:
     """The address of values that are above 0 for the lanes that cannot matter in these months.
 
-    It follows `have_many_failed`, with the ports at their bounds from the first month to the last.
+    The ports must be at their bounds from the first month to the last.
     """
     (listed, vectors), (first, last) = lanes, months
-    failed_in, out = address_of(work.lists[MONTHS]), address_of(work.lists[NARROWED])
-    for is_then in (False, True):
-        _narrow(schedule, work, registers, machine.reads_port[routine], lanes, last, is_then)
+    out, size = address_of(work.lists[NARROWED]), PIECES * work.pieces.shape[2]
+    for port in range(machine.ports):
+        work.wide[port, 0], work.wide[port, 1] = registers[port, 0], registers[port, 1]
+    for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
+        v.store(out + at, math.inf)
+        v.store(
+            address_of(work.lists[MONTHS]) + at,
+            v.gather(address_of(work.month), v.load_words(listed + at)),
+        )
+    for piece in range(PIECES):
+        pieces, any_matter = address_of(work.pieces[0, piece]), 0
+        for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
+            own = v.load_words(listed + at) * size
+            has_failed = v.load(address_of(work.lists[MONTHS]) + at) < math.inf
+            begins = v.gather(pieces + 4 * machine.ports, own)
+            ends = v.gather(pieces + 4 * machine.ports + 4, own)
+            matters = has_failed & (begins <= last) & (ends >= first)
+            if piece == _WHOLE:
+                matters = matters | v.invert(has_failed)
+            v.store_words(address_of(work.lists[MATTERS]) + at, v.mask_words(matters))
+            any_matter |= v.lane_bits(matters)
+        if not any_matter:
+            continue
+        _narrow(work, registers, machine.reads_port[routine], lanes, piece)
         run_tape(machine, registers, FIRST_ROUTINE + routine, int64(0), vectors)
         bounds, stride = registers[machine.results[routine, 0]]
         for index in range(vectors):
             at, bound = index * VECTOR_BYTES, v.load(bounds + index * stride)
-            month = v.load(failed_in + at)
-            if is_then:
-                is_milder = bound > v.gather(address_of(work.margin), v.load_words(listed + at))
-                is_settled = is_milder | (month < first) | (month > last)
-                v.store(out + at, v.select(is_settled, v.load(out + at), -1.0))
-            else:
-                v.store(out + at, v.select(month > first, bound, 1.0))
+            if piece == 0:
+                bound = bound - v.gather(address_of(work.margin), v.load_words(listed + at))
+            lowest = least(v.select(bound == bound, bound, -math.inf), v.load(out + at))
+            matters = v.load_words(address_of(work.lists[MATTERS]) + at) < 0
+            v.store(out + at, v.select(matters, lowest, v.load(out + at)))
     return out
 
 
 @inlined
-def _narrow(
-    schedule: Schedule,
-    work: Workspace,
-    registers: Array,
-    is_read: Array,
-    lanes: Lanes,
-    last: int,
-    is_then: bool,
-) -> None:
-    """Point the ports at bounds for the months before each lane's failure, or for that month."""
-    failed_in, clocks_from = address_of(work.lists[MONTHS]), drawn_ports(schedule)
-    for port in range(0 if schedule.shared_months else clocks_from, len(is_read)):
-        if not is_read[port] or (port >= clocks_from and port % 2 == 0 and not is_then):
+def _narrow(work: Workspace, registers: Array, is_read: Array, lanes: Lanes, piece: int) -> None:
+    """Point the ports of failed lanes at what is within both a piece's bounds and the wide ones."""
+    size = PIECES * work.pieces.shape[2]
+    for port in range(len(is_read)):
+        if not is_read[port]:
             continue
-        out, (values, stride) = address_of(work.ports[port]), registers[port]
-        for index in range(lanes[1] - 1, -1, -1):  # backward, as the first may stand for all
-            at = index * VECTOR_BYTES
-            month, listed = v.load(failed_in + at), v.load_words(lanes[0] + at)
-            if port >= clocks_from:
-                month = greatest(
-                    least(month - (0.0 if is_then else 1.0), v.floats(last)), v.floats(0.0)
-                )
-                years = address_of(schedule.clocks[(port - clocks_from) // 2])
-                value = v.gather(years, v.to_words(month) * WIDTH)
-            elif is_then:
-                value = v.gather(address_of(work.at_failure[port]), listed)
-            else:
-                wide = v.load(values + index * stride)
-                before = v.gather(address_of(work.before_failure[port]), listed)
-                narrow = least(wide, before) if port % 2 else greatest(wide, before)
-                value = v.select(month < math.inf, narrow, wide)
-            v.store(out + at, value)
+        out, pieces = address_of(work.narrow[port]), address_of(work.pieces[0, piece, port:])
+        for index in range(lanes[1]):
+            at, wide = index * VECTOR_BYTES, vector_of(work.wide, port, index)
+            own = v.gather(pieces, v.load_words(lanes[0] + at) * size)
+            narrow = least(own, wide) if port % 2 else greatest(own, wide)
+            has_failed = v.load(address_of(work.lists[MONTHS]) + at) < math.inf
+            v.store(out + at, v.select(has_failed, narrow, wide))
         point(registers, port, out, int64(VECTOR_BYTES))

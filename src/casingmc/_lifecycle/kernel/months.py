@@ -40,6 +40,7 @@ from casingmc._lifecycle.kernel.workspace import (
     NON_PHYSICAL,
     POSITIONS,
     ROUTINES_PER_CAUSE,
+    Kept,
     Pairs,
     Schedule,
     Task,
@@ -47,7 +48,7 @@ from casingmc._lifecycle.kernel.workspace import (
 )
 
 
-@spliced
+@lean
 def screen_span(
     machine: Machine,
     schedule: Schedule,
@@ -56,33 +57,36 @@ def screen_span(
     routine: int,
     task: Task,
     listed: tuple[int, int],
-) -> int:
+) -> Kept:
     """Screen a count of lanes, listed at an address, over all the months of a cause."""
-    (_, own_point, cause), is_read = task, machine.reads_port[routine]
-    span, lanes = schedule.span_of_cause[cause], (listed[1], vectors_for(listed[0]))
+    (_, own_point, cause), is_read, count = task, machine.reads_port[routine], listed[0]
+    span, lanes = schedule.span_of_cause[cause], (listed[1], vectors_for(count))
+    if not schedule.early_exit and cause != NON_PHYSICAL:
+        copy(address_of(work.lists[KEPT]), address_of(work.lists[ALL]), lanes[1])
+        return count, int64(0), int64(0)
     first, last = schedule.cause_spans[cause, 0], schedule.cause_spans[cause, 1]
     point_at_span(schedule, work, registers, is_read, (own_point, span), lanes)
+    months = schedule.windows[first, 0], schedule.windows[last, 1] - 1
     # The bound for a non-physical draw is no margin, and must settle no tie.
-    months = (
-        schedule.windows[first, 0],
-        -1 if cause == NON_PHYSICAL else schedule.windows[last, 1] - 1,
-    )
-    return _screen(machine, schedule, work, registers, routine, listed, months)
+    is_margin = schedule.rows > 1 and cause != NON_PHYSICAL
+    if is_margin and have_many_failed(work, listed[1], count, months[1]):
+        bounds = bound_what_matters(machine, work, registers, routine, lanes, months)
+        stride = int64(VECTOR_BYTES)
+        return list_doubtful(work.lists[KEPT], bounds, stride, count), bounds, stride
+    count = _screen(machine, work, registers, routine, listed, months[0])
+    bounds, stride = registers[machine.results[routine, 0]]
+    return count, bounds, stride
 
 
 @lean
 def search_months(
     machine: Machine, schedule: Schedule, work: Workspace, source: Array, task: Task, pairs: Pairs
 ) -> None:
-    """Record the pairs' failures. Their values are in the `source` registers."""
+    """Record the failures of the kept pairs. Their values are in the `source` registers."""
     cause, live = task[2], pairs[0]
     routine, packed = ROUTINES_PER_CAUSE * cause + BOUND, work.packed
     positions, lanes = address_of(work.lists[POSITIONS]), address_of(work.lists[LIVE])
     first, last = schedule.cause_spans[cause, 0], schedule.cause_spans[cause, 1]
-    if schedule.early_exit or cause == NON_PHYSICAL:
-        live = screen_span(machine, schedule, work, source, routine, task, (live, pairs[1]))
-    else:
-        copy(address_of(work.lists[KEPT]), pairs[1], vectors_for(live))
     _make_live(work, pairs, vectors_for(live))
     begin = first if schedule.shared_months else 0
     for window in range(begin, last + 1):
@@ -93,10 +97,8 @@ def search_months(
                 gather_inputs(machine, routine, source, packed, (positions, int64(0)), vectors)
             _bound_window(machine, schedule, work, packed.registers, task, window, vectors)
             if acts:
-                months = schedule.windows[window, 0], schedule.windows[window, 1] - 1
-                suspects = _screen(
-                    machine, schedule, work, packed.registers, routine, (live, lanes), months
-                )
+                month = schedule.windows[window, 0]
+                suspects = _screen(machine, work, packed.registers, routine, (live, lanes), month)
         elif live and not acts:
             _bound_window(machine, schedule, work, source, task, window, vectors)
         if suspects:
@@ -181,20 +183,14 @@ def _drop_safe(
 @lean
 def _screen(
     machine: Machine,
-    schedule: Schedule,
     work: Workspace,
     registers: Array,
     routine: int,
     listed: tuple[int, int],
-    months: tuple[int, int],
+    month: int,
 ) -> int:
-    """Keep the positions of the lanes that may fail first between two months, both included."""
+    """Keep the positions of the lanes that may fail, and have not failed before a month."""
     (count, lanes), kept, vectors = listed, address_of(work.lists[KEPT]), vectors_for(listed[0])
-    if schedule.rows > 1 and have_many_failed(work, lanes, count, months[1]):
-        bounds = bound_what_matters(
-            machine, schedule, work, registers, routine, (lanes, vectors), months
-        )
-        return list_doubtful(work.lists[KEPT], bounds, int64(VECTOR_BYTES), count)
     run_tape(machine, registers, FIRST_ROUTINE + routine, int64(0), vectors)
     bounds, stride = registers[machine.results[routine, 0]]
     doubtful = list_doubtful(work.lists[KEPT], bounds, stride, count)
@@ -204,7 +200,7 @@ def _screen(
     for index in range(vectors_for(doubtful)):
         positions = v.load_words(kept + index * VECTOR_BYTES)
         own = positions if are_in_order else v.as_words(v.gather(lanes, positions))
-        in_time = v.gather(address_of(work.month), own) >= months[0]
+        in_time = v.gather(address_of(work.month), own) >= month
         left += v.store_where(
             kept + 4 * left, positions, in_time & (v.counting(index * WIDTH) < doubtful)
         )

@@ -14,7 +14,7 @@ from casingmc._lanes.machine import Machine, address_of, run_tape
 from casingmc._lanes.monthly import draw_values
 from casingmc._lanes.program import FIRST_ROUTINE
 from casingmc._lanes.vector import VECTOR_BYTES, WIDTH, Vector
-from casingmc._lifecycle.kernel.failures import note_signals, record
+from casingmc._lifecycle.kernel.failures import note_pieces, record
 from casingmc._lifecycle.kernel.signals import draw_product, drawn_ports
 from casingmc._lifecycle.kernel.workspace import (
     AFTER,
@@ -175,8 +175,9 @@ def _step(
         if pairs[2]:
             row = int64(v.load_word(pairs[2] + 4 * int64(lists[POSITIONS, index])))
         is_earlier = record(work, lane, start + month, margin, row, blamed)
-        if is_earlier and schedule.rows > 1 and schedule.shared_months:
-            note_signals(work, machine.reads_port[routine], lane, member, (window, month))
+        if is_earlier and schedule.rows > 1:
+            is_drawn = machine.reads_port[routine]
+            note_pieces(schedule, work, is_drawn, (lane, member), (window, month))
         lists[EARLIEST].view(np.float32)[index] = start + month
 
 

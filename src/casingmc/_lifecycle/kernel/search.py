@@ -22,19 +22,22 @@ from casingmc._lanes.program import FIRST_ROUTINE
 from casingmc._lanes.reference import by_reference
 from casingmc._lanes.sieve import GROUPS, LANES, MEMBERS, ROWS, Sieve
 from casingmc._lanes.vector import WIDTH
+from casingmc._lifecycle.kernel import probes
 from casingmc._lifecycle.kernel.months import screen_span, search_months
 from casingmc._lifecycle.kernel.signals import advance, combine_extremes, point_at_span
 from casingmc._lifecycle.kernel.workspace import (
     ALL,
+    BOUND,
     FAILED,
     GATHERING,
-    KEPT,
     ROUTINES_PER_CAUSE,
     Outcomes,
     Schedule,
     Task,
     Workspace,
 )
+
+_DESCENT, _PROBES, _LEAVES, _STAGES = range(4)
 
 
 @kernel
@@ -99,18 +102,23 @@ def _run(
             )
             if is_sifted:
                 _bound_tops(groups, tree, schedule, work, (start, vectors, point))
-                for cause in schedule.cause_order:
-                    _sift(
-                        machine, groups, tree, sieve, schedule, work, (start, point, cause), vectors
-                    )
+                doubted = 0
+                for doubts in work.doubts:
+                    doubted += doubts > 0
+                for _ in range(doubted):
+                    task = start, point, _next_cause(schedule, work)
+                    _sift(machine, groups, tree, sieve, schedule, work, task, vectors)
                 is_sifted = sifting.is_worthwhile(sieve, point)
             for row in range(0 if is_sifted else schedule.rows):
                 run_row(machine, point * schedule.rows + row, start, vectors)
                 for cause in schedule.cause_order:
-                    pairs = vectors * WIDTH, every_lane, int64(0), row
-                    search_months(
-                        machine, schedule, work, machine.registers, (start, point, cause), pairs
+                    task, routine = (start, point, cause), ROUTINES_PER_CAUSE * cause + BOUND
+                    listed = vectors * WIDTH, every_lane
+                    kept = screen_span(
+                        machine, schedule, work, machine.registers, routine, task, listed
                     )
+                    pairs = kept[0], every_lane, int64(0), row
+                    search_months(machine, schedule, work, machine.registers, task, pairs)
             _tally(schedule, work, out, point, (first - start, stop - start))
 
 
@@ -135,7 +143,21 @@ def _bound_tops(
                 if cause < 0:
                     break
                 bounds, stride = registers[groups.results[routine, number]]
-                sifting.note_doubtful(work.doubtful[cause, top], bounds, stride, vectors)
+                bits = work.doubtful[cause, top]
+                work.doubts[cause] += sifting.note_doubtful(bits, bounds, stride, vectors)
+
+
+@inlined
+def _next_cause(schedule: Schedule, work: Workspace) -> int:
+    """Of the doubtful causes that begin first, the likeliest to fail. Each comes once."""
+    best, spans = -1, schedule.cause_spans
+    for cause in schedule.cause_order:
+        if best >= 0 and spans[cause, 0] > spans[best, 0]:
+            break
+        if work.doubts[cause] > (work.doubts[best] if best >= 0 else 0):
+            best = cause
+    work.doubts[best] = 0
+    return best
 
 
 @spliced
@@ -150,23 +172,39 @@ def _sift(
     vectors: int,
 ) -> None:
     """Search the doubtful top groups of one cause."""
-    _, point, cause = task
-    sifting.push_tops(sieve, work.doubtful[cause], vectors)
-    while sifting.is_worthwhile(sieve, point) and sifting.split(tree, sieve):
-        if sieve.counts[GROUPS]:
-            count = sifting.take_batch(
-                groups, sieve, GROUPS, 2 * cause + 1, point * len(tree.children)
-            )
-            listed = count, address_of(sieve.batches[GROUPS, LANES])
-            kept = screen_span(
-                groups, schedule, work, sieve.groups.registers, 2 * cause, task, listed
-            )
-            sifting.push_survivors(sieve, work.lists[KEPT], kept)
-        if sifting.rows_are_due(sieve):
-            routine, batch = ROUTINES_PER_CAUSE * cause + GATHERING, sieve.batches[ROWS]
-            count = sifting.take_batch(machine, sieve, ROWS, routine, point * schedule.rows)
-            pairs = count, address_of(batch[LANES]), address_of(batch[MEMBERS]), int64(0)
-            search_months(machine, schedule, work, sieve.rows.registers, task, pairs)
+    (_, point, cause), put_off = task, int64(0)
+    for stage in range(_STAGES):
+        if stage == _DESCENT:
+            sifting.push_tops(sieve, work.doubtful[cause], vectors)
+        elif stage == _PROBES:
+            probes.push_probes(sieve, work, put_off)
+        else:
+            probes.push_leaves(sieve, work, put_off)
+        while sifting.is_worthwhile(sieve, point) and sifting.split(tree, sieve):
+            if sieve.counts[GROUPS]:
+                count = sifting.take_batch(
+                    groups, sieve, GROUPS, 2 * cause + 1, point * len(tree.children)
+                )
+                listed = count, address_of(sieve.batches[GROUPS, LANES])
+                kept = screen_span(
+                    groups, schedule, work, sieve.groups.registers, 2 * cause, task, listed
+                )
+                if stage == _DESCENT:
+                    put_off = probes.push_survivors(tree, sieve, work, kept, put_off)
+                else:
+                    probes.push_survivors(tree, sieve, work, kept, int64(-1))
+            if sifting.rows_are_due(sieve):
+                routines, batch = ROUTINES_PER_CAUSE * cause, sieve.batches[ROWS]
+                count = sifting.take_batch(
+                    machine, sieve, ROWS, routines + GATHERING, point * schedule.rows
+                )
+                source, listed = sieve.rows.registers, (count, address_of(batch[LANES]))
+                kept = screen_span(machine, schedule, work, source, routines + BOUND, task, listed)
+                count = kept[0]
+                if stage == _PROBES:
+                    count = probes.keep_weakest(work, kept, batch[LANES])
+                pairs = count, listed[1], address_of(batch[MEMBERS]), int64(0)
+                search_months(machine, schedule, work, source, task, pairs)
 
 
 @inlined

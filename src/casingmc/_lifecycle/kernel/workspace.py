@@ -26,10 +26,15 @@ BOUND, MARGIN, GATHERING, ROUTINES_PER_CAUSE = range(4)
 # The lists. Lanes still in doubt are *live*. Each has its position among the values of the rows,
 # the month in which it was found to fail, if any, and the product of the wall factors before and
 # after the window in hand.
-ALL, FAILED, KEPT, MONTHS, NARROWED, BEFORE, POSITIONS, LIVE, EARLIEST, AFTER = range(10)
+ALL, FAILED, KEPT, MONTHS, MATTERS, NARROWED, BEFORE, POSITIONS, LIVE, EARLIEST, AFTER = range(11)
+# What a screen keeps: the length of the list of positions, and the address and stride of the bounds.
+Kept = tuple[int, int, int]
+# The months up to a lane's earliest failure are cut into pieces, latest first: that month, the few
+# before it, the rest of its window, the window before, and all the others.
+PIECES = 5
 # The history at which the block starts, the point, and the cause.
 Task = tuple[int, int, int]
-# How many pairs there are; the address of their lanes; and that of their rows, or else 0 and the
+# How many pairs are kept; the address of their lanes; and that of their rows, or else 0 and the
 # row of them all.
 Pairs = tuple[int, int, int, int]
 
@@ -72,12 +77,19 @@ class Workspace(NamedTuple):
     ports: Array  # (port, position) bounds on the signals
     months: Array  # (signal + 1, month, lane) one vector's signals through one window
     doubtful: Array  # (cause, top group, vector) a bit for each lane that is not proved safe
+    doubts: Array  # (cause,) how many of those bits are set
+    # (lane, piece, -) the bounds at each port, then the piece's first month and its last
+    pieces: Array
+    wide: Array  # the registers of the ports, while they point at a piece
+    narrow: Array  # (port, position) bounds on the signals in one piece
+    leaves: Array  # the lanes and leaves that are put off
+    leaf_counts: Array  # (lane,) how many of those are its own
+    weakest_leaf: Array  # (lane,) the one with the least bound
+    least_bound: Array
     # With shared months:
     product: Array  # (window + 1, lane) of the wall factors, when each window starts
     extremes: Array  # (window, port, lane) of the drawn signals
     span_extremes: Array  # (span, port, lane)
-    before_failure: Array  # (port, lane) the same, over the months before the earliest failure
-    at_failure: Array  # and in that month
 
 
 class Outcomes(NamedTuple):
@@ -110,9 +122,15 @@ def start_workspace(machine: Machine, schedule: Schedule, tree: Tree) -> Workspa
         ports=aligned_zeros(machine.ports, longest + WIDTH),
         months=aligned_zeros(signals + 1, MONTHS_PER_STREAM, WIDTH),
         doubtful=np.zeros((len(schedule.cause_spans), tree.tops, length // WIDTH), np.uint16),
+        doubts=np.zeros(len(schedule.cause_spans), np.int64),
+        pieces=np.empty((length * (schedule.rows > 1), PIECES, machine.ports + 2), np.float32),
+        wide=np.zeros((machine.ports, 2), np.int64),
+        narrow=aligned_zeros(machine.ports, longest + WIDTH),
+        leaves=np.empty(len(tree.children) * machine.block, np.uint32),
+        leaf_counts=np.zeros(length, np.int32),
+        weakest_leaf=np.zeros(length, np.uint32),
+        least_bound=np.zeros(length, np.float32),
         product=product,
         extremes=aligned_zeros(windows, 2 * signals, shared),
         span_extremes=aligned_zeros(spans, 2 * signals, shared),
-        before_failure=aligned_zeros(2 * signals, shared),
-        at_failure=aligned_zeros(2 * signals, shared),
     )
