@@ -78,7 +78,7 @@ def _are_positive(values: int, stride: int) -> bool:
 def gather(out: int, values: int, positions: int, vectors: int) -> None:
     """Write the values at a list of positions. All three are given by address."""
     for offset in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
-        v.store(out + offset, v.gather(values, v.load_words(positions + offset)))
+        v.store(out + offset, v.gather_listed(values, positions + offset))
 
 
 @lean

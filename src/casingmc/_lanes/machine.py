@@ -165,63 +165,80 @@ def run_tape(machine: Machine, registers: Array, tape: int, start: int, vectors:
     `registers` is the machine's own table, or one that points some registers elsewhere. A gathering
     routine draws nothing, and its `start` is the address of its list of lanes.
     """
+    v.keep_small()
+    v.keep_apart()
+    code, table, temporaries = machine.code, address_of(registers), machine.first_temporary
+    first, stop = np.uint64(machine.tapes[tape]), np.uint64(machine.tapes[tape + 1])
     for strip in range(0, vectors, _STRIP):
-        for line in range(machine.tapes[tape], machine.tapes[tape + 1]):
-            at = start, strip, min(_STRIP, vectors - strip)
-            _execute(machine, registers, machine.code[line], tape >= FIRST_ROUTINE, at)
+        count, where = min(_STRIP, vectors - strip), (table, temporaries, strip)
+        for line in range(first, stop):
+            op, (out, _) = code[line, 0], _operand(where, code[line, 1])
+            a, b = _operand(where, code[line, 2]), _operand(where, code[line, 3])
+            if op <= Op.DIVIDE:
+                _arithmetic(op, out, count, a, b)
+            elif op <= Op.SUBTRACT_PRODUCT:
+                _fused(op, out, count, a, b, _operand(where, code[line, 4]))
+            elif op <= Op.EXP:
+                _function(op, out, count, a, b)
+            else:
+                c, d = _operand(where, code[line, 4]), _operand(where, code[line, 5])
+                if op <= Op.SCALED_ROUGH_SCORE:
+                    _scores(op, out, count, a, b, c, d)
+                elif op <= Op.WHERE_AT_MOST:
+                    _choice(op, out, count, a, b, c, d)
+                elif op == Op.STORED and tape < FIRST_ROUTINE:
+                    registers[code[line, 1], 0] = address_of(machine.stored[v.load_word(a[0])])
+                else:
+                    _fetch(machine, op, out, count, (a, b, c, d), (start, strip))
+
+
+# A register's address and stride.
+Operand = tuple[int, int]
 
 
 @inlined
-def _operand(machine: Machine, registers: Array, register: int, strip: int) -> tuple[int, int]:
-    row = np.uint64(register)
-    address, stride = registers[row, 0], registers[row, 1]
-    return address + (strip * stride if register < machine.first_temporary else 0), stride
+def _operand(where: tuple[int, int, int], register: int) -> Operand:
+    table, temporaries, strip = where
+    address, stride = v.load_integer(table + 16 * register), v.load_integer(table + 16 * register + 8)
+    return address + stride * (strip if register < temporaries else 0), stride
 
 
 @inlined
-def _execute(
-    machine: Machine, registers: Array, line: Array, is_routine: bool, at: tuple[int, int, int]
+def _get(operand: Operand, index: int) -> Vector:
+    return v.load(operand[0] + index * operand[1])
+
+
+@lean
+def _fetch(
+    machine: Machine,
+    op: int,
+    out: int,
+    vectors: int,
+    operands: tuple[Operand, Operand, Operand, Operand],
+    at: tuple[int, int],
 ) -> None:
-    op, (start, strip, vectors) = line[0], at
-    out, _ = _operand(machine, registers, line[1], strip)
-    a, sa = _operand(machine, registers, line[2], strip)
-    b, sb = _operand(machine, registers, line[3], strip)
-    c, sc = _operand(machine, registers, line[4], strip)
-    if op <= Op.SUBTRACT_PRODUCT:
-        _arithmetic(op, out, vectors, (a, b, c), (sa, sb, sc))
-        return
-    d, sd = _operand(machine, registers, line[5], strip)
+    """The operations that read a table, the store, the supplied array or a stream."""
+    v.keep_apart()
+    (a, b, c, d), (start, strip) = operands, at
     first = start + strip * WIDTH
-    if op <= Op.EXP:
-        _function(op, out, vectors, (a, b), (sa, sb))
-    elif op <= Op.SCALED_ROUGH_SCORE:
-        _scores(op, out, vectors, (a, b, c, d), (sa, sb, sc, sd))
-    elif op <= Op.WHERE_AT_MOST:
-        _choice(op, out, vectors, (a, b, c, d), (sa, sb, sc, sd))
-    elif op == Op.INTERPOLATE:
+    if op == Op.INTERPOLATE:
+        tables = address_of(machine.tables)
         for i in range(vectors):
-            offset, last = v.load_words(b + i * sb), v.load(c + i * sc)
-            _put(out, i, interpolate(address_of(machine.tables), offset, last, v.load(a + i * sa)))
-    elif op == Op.STORED and is_routine:
-        for i in range(vectors):
-            slots, lanes = (
-                v.load_words(a + i * sa),
-                v.load_words(start + (strip + i) * VECTOR_BYTES),
-            )
-            _put(
-                out,
-                i,
-                v.gather(address_of(machine.stored), slots * machine.stored.shape[1] + lanes),
-            )
+            _put(out, i, interpolate(tables, v.as_words(_get(b, i)), _get(c, i), _get(a, i)))
     elif op == Op.STORED:
-        registers[line[1], 0] = address_of(machine.stored[v.load_word(a)])
+        stored, length = address_of(machine.stored), machine.stored.shape[1]
+        for i in range(vectors):
+            lanes = v.load_words(start + (strip + i) * VECTOR_BYTES)
+            _put(out, i, v.as_floats(v.as_words(_get(a, i)) * length + lanes))
+        for i in range(vectors):
+            _put(out, i, v.gather_listed(stored, out + i * VECTOR_BYTES))
     elif op == Op.SUPPLIED:
-        copy(out, supplied_at(machine, v.load_word(a), first), vectors)
+        copy(out, supplied_at(machine, v.load_word(a[0]), first), vectors)
     elif op == Op.RANK:
-        stream = v.load_word(a), v.load_word(b), v.load_word(c), v.load_word(d)
+        stream = v.load_word(a[0]), v.load_word(b[0]), v.load_word(c[0]), v.load_word(d[0])
         draw_ranks(out, vectors, stream, first, address_of(machine.memory))
     else:
-        address = v.load_words(a), v.load_words(b), v.load_words(c), v.load_words(d)
+        address = v.load_words(a[0]), v.load_words(b[0]), v.load_words(c[0]), v.load_words(d[0])
         draw_words(out, vectors, address, first, int64(0))
         for i in range(vectors):
             _put(out, i, uniform(v.load_words(out + i * VECTOR_BYTES)))
@@ -245,96 +262,102 @@ def _put(address: int, index: int, value: Vector) -> None:
     v.store(address + index * VECTOR_BYTES, value)
 
 
-Operands = tuple[int, ...]
-
-
 @inlined
-def _arithmetic(op: int, out: int, vectors: int, addresses: Operands, strides: Operands) -> None:
-    (a, b, c), (sa, sb, sc) = addresses, strides
+def _arithmetic(op: int, out: int, vectors: int, a: Operand, b: Operand) -> None:
+    v.keep_small()
     if op == Op.MULTIPLY:
         for i in range(vectors):
-            _put(out, i, v.load(a + i * sa) * v.load(b + i * sb))
-    elif op == Op.MULTIPLY_ADD:
-        for i in range(vectors):
-            _put(out, i, v.fma(v.load(a + i * sa), v.load(b + i * sb), v.load(c + i * sc)))
-    elif op == Op.MULTIPLY_SUBTRACT:
-        for i in range(vectors):
-            less = v.negative(v.load(c + i * sc))
-            _put(out, i, v.fma(v.load(a + i * sa), v.load(b + i * sb), less))
-    elif op == Op.SUBTRACT_PRODUCT:
-        for i in range(vectors):
-            minus = v.negative(v.load(a + i * sa))
-            _put(out, i, v.fma(minus, v.load(b + i * sb), v.load(c + i * sc)))
+            _put(out, i, _get(a, i) * _get(b, i))
     elif op == Op.ADD:
         for i in range(vectors):
-            _put(out, i, v.load(a + i * sa) + v.load(b + i * sb))
+            _put(out, i, _get(a, i) + _get(b, i))
     elif op == Op.SUBTRACT:
         for i in range(vectors):
-            _put(out, i, v.load(a + i * sa) - v.load(b + i * sb))
+            _put(out, i, _get(a, i) - _get(b, i))
     else:
         for i in range(vectors):
-            _put(out, i, v.load(a + i * sa) / v.load(b + i * sb))
+            _put(out, i, _get(a, i) / _get(b, i))
 
 
 @inlined
-def _function(op: int, out: int, vectors: int, addresses: Operands, strides: Operands) -> None:
-    (a, b), (sa, sb) = addresses, strides
+def _fused(op: int, out: int, vectors: int, a: Operand, b: Operand, c: Operand) -> None:
+    v.keep_small()
+    if op == Op.MULTIPLY_ADD:
+        for i in range(vectors):
+            _put(out, i, v.fma(_get(a, i), _get(b, i), _get(c, i)))
+    elif op == Op.MULTIPLY_SUBTRACT:
+        for i in range(vectors):
+            _put(out, i, v.fma(_get(a, i), _get(b, i), v.negative(_get(c, i))))
+    else:
+        for i in range(vectors):
+            _put(out, i, v.fma(v.negative(_get(a, i)), _get(b, i), _get(c, i)))
+
+
+@inlined
+def _function(op: int, out: int, vectors: int, a: Operand, b: Operand) -> None:
+    v.keep_small()
     # As in NumPy, a NaN on either side comes through a minimum or a maximum.
     if op == Op.MINIMUM:
         for i in range(vectors):
-            x = v.load(a + i * sa)
-            _put(out, i, v.select(x == x, least(x, v.load(b + i * sb)), x))
+            x = _get(a, i)
+            _put(out, i, v.select(x == x, least(x, _get(b, i)), x))
     elif op == Op.MAXIMUM:
         for i in range(vectors):
-            x = v.load(a + i * sa)
-            _put(out, i, v.select(x == x, greatest(x, v.load(b + i * sb)), x))
+            x = _get(a, i)
+            _put(out, i, v.select(x == x, greatest(x, _get(b, i)), x))
     elif op == Op.SQRT:
         for i in range(vectors):
-            _put(out, i, v.sqrt(v.load(a + i * sa)))
+            _put(out, i, v.sqrt(_get(a, i)))
     elif op == Op.ABSOLUTE:
         for i in range(vectors):
-            _put(out, i, v.absolute(v.load(a + i * sa)))
+            _put(out, i, v.absolute(_get(a, i)))
     elif op == Op.FLOOR:
         for i in range(vectors):
-            _put(out, i, v.floor(v.load(a + i * sa)))
-    elif op == Op.LOG:
-        for i in range(vectors):
-            _put(out, i, log(v.load(a + i * sa)))
+            _put(out, i, v.floor(_get(a, i)))
     else:
-        for i in range(vectors):
-            _put(out, i, exp(v.load(a + i * sa)))
+        _logarithmic(op, out, vectors, a)
 
 
 @lean
-def _scores(op: int, out: int, vectors: int, addresses: Operands, strides: Operands) -> None:
+def _logarithmic(op: int, out: int, vectors: int, a: Operand) -> None:
     v.keep_apart()
-    (a, b, c, d), (sa, _, sc, sd) = addresses, strides
+    if op == Op.LOG:
+        for i in range(vectors):
+            _put(out, i, log(_get(a, i)))
+    else:
+        for i in range(vectors):
+            _put(out, i, exp(_get(a, i)))
+
+
+@lean
+def _scores(
+    op: int, out: int, vectors: int, a: Operand, b: Operand, c: Operand, d: Operand
+) -> None:
+    v.keep_apart()
     if op == Op.SCORE:
         for i in range(vectors):
-            _put(out, i, score(v.load(a + i * sa)))
+            _put(out, i, score(_get(a, i)))
     elif op == Op.SCALED_SCORE:
         for i in range(vectors):
-            _put(out, i, v.fma(score(v.load(a + i * sa)), v.load(c + i * sc), v.load(d + i * sd)))
+            _put(out, i, v.fma(score(_get(a, i)), _get(c, i), _get(d, i)))
     else:
-        side, is_scaled = v.load(b), op == Op.SCALED_ROUGH_SCORE
+        side, is_scaled = _get(b, 0), op == Op.SCALED_ROUGH_SCORE
         for i in range(vectors):
-            value = rough_score(v.load(a + i * sa), side)
-            _put(
-                out, i, v.fma(value, v.load(c + i * sc), v.load(d + i * sd)) if is_scaled else value
-            )
+            value = rough_score(_get(a, i), side)
+            _put(out, i, v.fma(value, _get(c, i), _get(d, i)) if is_scaled else value)
 
 
 @inlined
-def _choice(op: int, out: int, vectors: int, addresses: Operands, strides: Operands) -> None:
-    (a, b, c, d), (sa, sb, sc, sd) = addresses, strides
+def _choice(
+    op: int, out: int, vectors: int, a: Operand, b: Operand, c: Operand, d: Operand
+) -> None:
+    v.keep_small()
     if op == Op.WHERE_LESS:
         for i in range(vectors):
-            holds = v.load(a + i * sa) < v.load(b + i * sb)
-            _put(out, i, v.select(holds, v.load(c + i * sc), v.load(d + i * sd)))
+            _put(out, i, v.select(_get(a, i) < _get(b, i), _get(c, i), _get(d, i)))
     else:
         for i in range(vectors):
-            holds = v.load(a + i * sa) <= v.load(b + i * sb)
-            _put(out, i, v.select(holds, v.load(c + i * sc), v.load(d + i * sd)))
+            _put(out, i, v.select(_get(a, i) <= _get(b, i), _get(c, i), _get(d, i)))
 
 
 @kernel

@@ -153,15 +153,22 @@ def _emit_store(builder: Any, address: Any, value: Any) -> None:
     builder.store(value, builder.inttoptr(address, value.type.as_pointer()), align=4)
 
 
-def _emit_gather(builder: Any, address: Any, positions: Any) -> Any:
+def _gathered(builder: Any, address: Any, position_of: Callable[[Any], Any]) -> Any:
     base = builder.inttoptr(address, _F32.as_pointer())
     gathered = ir.Constant(_FLOATS.llvm, ir.Undefined)
     for lane in map(_I32, range(WIDTH)):
-        position = builder.zext(builder.extract_element(positions, lane), _I64)
-        gathered = builder.insert_element(
-            gathered, builder.load(builder.gep(base, [position])), lane
-        )
+        value = builder.load(builder.gep(base, [builder.zext(position_of(lane), _I64)]))
+        gathered = builder.insert_element(gathered, value, lane)
     return gathered
+
+
+def _emit_gather(builder: Any, address: Any, positions: Any) -> Any:
+    return _gathered(builder, address, lambda lane: builder.extract_element(positions, lane))
+
+
+def _emit_gather_listed(builder: Any, address: Any, listed: Any) -> Any:
+    first = builder.inttoptr(listed, _I32.as_pointer())
+    return _gathered(builder, address, lambda lane: builder.load(builder.gep(first, [lane])))
 
 
 def _emit_scatter(builder: Any, address: Any, positions: Any, values: Any) -> None:
@@ -250,8 +257,11 @@ load_words = _load(_WORDS)
 store = _function(types.void, (types.int64, _FLOATS), _emit_store)
 store_words = _function(types.void, (types.int64, _WORDS), _emit_store)
 gather = _function(_FLOATS, (types.int64, _WORDS), _emit_gather)
+# As gather, from the address of the positions, which is quicker than taking them from a vector.
+gather_listed = _function(_FLOATS, (types.int64, types.int64), _emit_gather_listed)
 scatter = _function(types.void, (types.int64, _WORDS, _FLOATS), _emit_scatter)
 load_one = _load_scalar(types.float32, _F32)
+load_integer = _load_scalar(types.int64, _I64)
 load_word = _load_scalar(types.uint32, _I32)
 # store_where(address, words, mask) packs the true lanes, returns their count, and may write 16.
 store_where = _function(types.int64, (types.int64, _WORDS, _MASK), _emit_store_where)
@@ -316,12 +326,15 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     return _FLOATS(x, coefficients), lower
 
 
-@intrinsic
-def keep_apart(_: Any) -> Any:
-    """Keep the caller from being inlined: in a large function, LLVM reloads a loop's constants."""
-
+def _attribute(name: str) -> Any:
     def lower(context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
-        builder.function.attributes.add("noinline")
+        builder.function.attributes.add(name)
         return context.get_dummy_value()
 
-    return types.void(), lower
+    return intrinsic(lambda _: (types.void(), lower))
+
+
+# Keeps the caller from being inlined: in a large function, LLVM reloads a loop's constants.
+keep_apart = _attribute("noinline")
+# Keeps the caller's loops from being unrolled, which would cost short ones more than it saves.
+keep_small = _attribute("optsize")
