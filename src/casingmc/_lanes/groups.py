@@ -15,16 +15,17 @@ from casingmc._lanes.graph import Graph, Lane
 from casingmc._lanes.operations import Op
 from casingmc._lanes.ranges import ANYTHING, Range
 
-MOST_CHILDREN, BRANCHES = 16, 4
-_PLACES_IN_TOP, _PLACES_IN_LEAF = 80, 4
-_MOST_ROWS_IN_PLACE = 4
+_BRANCHES = 4
+_PLACES_IN_TOP = 80
+# A group of so many places or fewer is a *twig*. Its children are rows, or groups of one place.
+_PLACES_IN_TWIG, MOST_CHILDREN = 4, 4
 
 
 class Tree(NamedTuple):
     """Each point of a sweep has these groups. A slot is a row of the block's stored draws."""
 
     tops: int  # the first groups, which cover all rows
-    children: Array  # (group, 3) a range of groups or of rows, and whether they are rows
+    children: Array  # (group, 4) a range of groups or rows; whether of rows; whether it is a twig
     streams: Array  # (slot, 4) the address of each drawn slot
     copies: Array  # the supplied row of each slot after those
     # The slots after those come in pairs: the least and the greatest of some earlier ones.
@@ -39,7 +40,7 @@ class Tree(NamedTuple):
 _NONE = np.zeros(0, np.int64)
 NO_TREE = Tree(
     0,
-    _NONE.reshape(0, 3),
+    _NONE.reshape(0, 4),
     np.zeros((0, 4), np.uint32),
     _NONE,
     _NONE.reshape(0, 3),
@@ -128,7 +129,7 @@ class Groups:
         order = np.lexsort((-np.arange(groups), self._spans[:, 1]))
         children = list(zip(order.tolist(), self._children[order].tolist(), strict=True))
         for point in range(self._points):
-            for group, (first, stop, are_rows) in children:
+            for group, (first, stop, are_rows, _) in children:
                 if are_rows:
                     slots = by_row[point * self._rows + first : point * self._rows + stop]
                     pairs = frozenset(zip(slots, slots, strict=True))
@@ -159,7 +160,7 @@ def _tree(places: Sequence[int], boundaries: Array) -> tuple[Array, Array, int]:
     """Each group's range of rows, its children, and how many are tops. Parents come first."""
     starts = [0]
     for row in range(1, len(places)):
-        is_full = row - starts[-1] >= _MOST_ROWS_IN_PLACE
+        is_full = row - starts[-1] >= MOST_CHILDREN
         if places[row] != places[row - 1] or boundaries[row - 1] or is_full:
             starts.append(row)
     cuts = [0, *(n for n, row in enumerate(starts) if row and boundaries[row - 1]), len(starts)]
@@ -171,11 +172,13 @@ def _tree(places: Sequence[int], boundaries: Array) -> tuple[Array, Array, int]:
     ]
     tops, children = len(groups), []
     for first, stop in groups:  # which grows meanwhile
-        if stop - first <= _PLACES_IN_LEAF and starts[stop] - starts[first] <= MOST_CHILDREN:
-            children.append((starts[first], starts[stop], True))
+        is_twig = stop - first <= _PLACES_IN_TWIG
+        if starts[stop] - starts[first] <= MOST_CHILDREN:
+            children.append((starts[first], starts[stop], True, is_twig))
         else:
-            count = int(np.clip(-(-(stop - first) // _PLACES_IN_LEAF), 2, BRANCHES))
-            children.append((len(groups), len(groups) + count, False))
+            twigs = -(-(stop - first) // _PLACES_IN_TWIG)
+            count = stop - first if is_twig else min(twigs, _BRANCHES)
+            children.append((len(groups), len(groups) + count, False, is_twig))
             groups += _parts(first, stop, count)
     return np.array(starts)[np.array(groups)], np.array(children, np.int64), tops
 

@@ -19,6 +19,8 @@ from casingmc._lanes.ranges import Range
 
 _CELLS = 512
 _FEWEST_OPERATIONS = 30
+# A grid covers one of these shares of a clamp's range. They are few, so that cases share grids.
+_SHARES = 0.75 ** np.arange(1, 12)
 # Cells overlap by this share of their range, which covers the rounding of a cell's number.
 _OVERLAP = 4e-6
 # A formula apart from its graph: nodes 0 and 1 are its arguments, and a float is a constant.
@@ -63,7 +65,7 @@ class Lookups:
         given, graph = [bounds.of(argument) for argument in arguments], bounds.target
         if all(one.is_exact for one in given):
             return None
-        limits = tuple(self._limits(argument) for argument in arguments)
+        limits = tuple(map(self._limits, arguments, (one.range.high for one in given)))
         if not all(0 < high - low < np.inf for low, high in limits):
             return None
         ends, tables = [], _tables(self._formula(arguments, steps), limits)
@@ -78,11 +80,13 @@ class Lookups:
         may_be_nan = known.may_be_nan or any(one.range.may_be_nan for one in given)
         return Interval(ends[LOW], ends[HIGH], known._replace(may_be_nan=may_be_nan))
 
-    def _limits(self, clamp: int) -> tuple[float, float]:
+    def _limits(self, clamp: int, most: float) -> tuple[float, float]:
+        """Those of the clamp, less any of its upper parts that the value cannot reach."""
         nodes = self._graph.nodes
         _, inner, upper = nodes[clamp]
         low, high = (self._graph.constants[nodes[n][1]] for n in (nodes[inner][-1], upper))
-        return low, high
+        ends = low + (high - low) * _SHARES
+        return low, float(ends[ends > most].min(initial=high))
 
     def _formula(self, arguments: list[int], steps: list[int]) -> _Formula:
         number = {index: place for place, index in enumerate(arguments + steps)}

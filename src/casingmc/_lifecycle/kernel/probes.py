@@ -1,8 +1,8 @@
 """Finding a lifecycle's weakest row first, so that its failure spares the search of the others.
 
-A *leaf* is a group whose children are rows. Doubtful leaves are put off until all are known. A
-*probe* then searches the row with the least bound in each lane's leaf with the least bound. It is
-only a guess, so all the leaves are searched afterward.
+A *twig* is a group of a few joints. Doubtful twigs are put off until all are known. A
+*probe* then searches the row with the least bound in each lane's twig with the least bound. It is
+only a guess, so all the twigs are searched afterward.
 """
 
 import math
@@ -17,47 +17,47 @@ from casingmc._lanes.groups import Tree
 from casingmc._lanes.sieve import AGAIN, ENTRIES, GROUPS, LANE_BITS, LANE_MASK, Sieve, push
 from casingmc._lifecycle.kernel.workspace import KEPT, Kept, Workspace
 
-_FEWEST_LEAVES_PROBED = 3
+_FEWEST_TWIGS_PROBED = 3
 
 
 @lean
 def push_survivors(tree: Tree, sieve: Sieve, work: Workspace, kept: Kept, put_off: int) -> int:
     """Push the kept ones of a batch of groups.
 
-    Leaves are instead added to so many that are put off, unless that is -1. Returns the new count.
+    Twigs are instead added to so many that are put off, unless that is -1. Returns the new count.
     """
     for position in work.lists[KEPT, : kept[0]]:
         entry = sieve.batches[GROUPS, ENTRIES, position]
-        if put_off < 0 or not tree.children[entry >> LANE_BITS, 2]:
+        if put_off < 0 or not tree.children[entry >> LANE_BITS, 3]:
             push(sieve, entry)
             continue
         lane, bound = entry & LANE_MASK, _bound_at(kept, position)
-        if work.leaf_counts[lane] == 0 or bound < work.least_bound[lane]:
-            work.least_bound[lane], work.weakest_leaf[lane] = bound, entry
-        work.leaf_counts[lane] += 1
-        work.leaves[put_off] = entry
+        if work.twig_counts[lane] == 0 or bound < work.least_bound[lane]:
+            work.least_bound[lane], work.weakest_twig[lane] = bound, entry
+        work.twig_counts[lane] += 1
+        work.twigs[put_off] = entry
         put_off += 1
     return put_off
 
 
 @lean
 def push_probes(sieve: Sieve, work: Workspace, put_off: int) -> None:
-    """Push the weakest leaf of each lane that has enough to gain by it."""
-    for entry in work.leaves[:put_off]:
+    """Push the weakest twig of each lane that has enough to gain by it."""
+    for entry in work.twigs[:put_off]:
         lane = entry & LANE_MASK
-        if entry == work.weakest_leaf[lane] and work.leaf_counts[lane] >= _FEWEST_LEAVES_PROBED:
+        if entry == work.weakest_twig[lane] and work.twig_counts[lane] >= _FEWEST_TWIGS_PROBED:
             push(sieve, entry)
 
 
 @lean
-def push_leaves(sieve: Sieve, work: Workspace, put_off: int) -> None:
+def push_twigs(sieve: Sieve, work: Workspace, put_off: int) -> None:
     """Push all that were put off. Those of a lane whose probe may have failed are bounded again."""
-    for entry in work.leaves[:put_off]:
+    for entry in work.twigs[:put_off]:
         lane = entry & LANE_MASK
-        is_probed = work.leaf_counts[lane] >= _FEWEST_LEAVES_PROBED
+        is_probed = work.twig_counts[lane] >= _FEWEST_TWIGS_PROBED
         push(sieve, entry | AGAIN * (is_probed and work.month[lane] < math.inf))
-    for entry in work.leaves[:put_off]:
-        work.leaf_counts[entry & LANE_MASK] = 0
+    for entry in work.twigs[:put_off]:
+        work.twig_counts[entry & LANE_MASK] = 0
 
 
 @lean

@@ -82,9 +82,9 @@ class Workspace(NamedTuple):
     pieces: Array
     wide: Array  # the registers of the ports, while they point at a piece
     narrow: Array  # (port, position) bounds on the signals in one piece
-    leaves: Array  # the lanes and leaves that are put off
-    leaf_counts: Array  # (lane,) how many of those are its own
-    weakest_leaf: Array  # (lane,) the one with the least bound
+    twigs: Array  # the lanes and twigs that are put off
+    twig_counts: Array  # (lane,) how many of those are its own
+    weakest_twig: Array  # (lane,) the one with the least bound
     least_bound: Array
     # With shared months:
     product: Array  # (window + 1, lane) of the wall factors, when each window starts
@@ -126,9 +126,9 @@ def start_workspace(machine: Machine, schedule: Schedule, tree: Tree) -> Workspa
         pieces=np.empty((length * (schedule.rows > 1), PIECES, machine.ports + 2), np.float32),
         wide=np.zeros((machine.ports, 2), np.int64),
         narrow=aligned_zeros(machine.ports, longest + WIDTH),
-        leaves=np.empty(len(tree.children) * machine.block, np.uint32),
-        leaf_counts=np.zeros(length, np.int32),
-        weakest_leaf=np.zeros(length, np.uint32),
+        twigs=np.empty(len(tree.children) * machine.block, np.uint32),
+        twig_counts=np.zeros(length, np.int32),
+        weakest_twig=np.zeros(length, np.uint32),
         least_bound=np.zeros(length, np.float32),
         product=product,
         extremes=aligned_zeros(windows, 2 * signals, shared),
