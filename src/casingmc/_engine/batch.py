@@ -90,14 +90,16 @@ class Batch:
     documents: dict[int, Document]
     done: set[int]
     begun: dict[tuple[int, ...], Partial]
+    validated: dict[int, Any]  # those that need not be again
 
 
 def start_batch(batch: Batch, chunks: int) -> tuple[list[Bundle], list[Running]]:
     """Plan the batch, and end those of its jobs that fit within this many chunks in all."""
     numbers, documents = list(batch.documents), list(batch.documents.values())
     analysis = analysis_of(documents[0])
-    validated: dict[int, Any] = {}
-    for group, case in for_valid_groups(analysis, lambda case: case, batch.documents):
+    validated = dict(batch.validated)
+    others = {n: one for n, one in batch.documents.items() if n not in validated}
+    for group, case in for_valid_groups(analysis, lambda case: case, others):
         validated |= zip(group, separated(case, len(group)), strict=True)
     cases = [validated[number] for number in numbers]
     precision = cases[0].run.precision if hasattr(cases[0], "run") else None

@@ -98,7 +98,7 @@ def _results_of(
     results: dict[int, Result] = {}
     with open_executor(threads) as executor:
         engine = Engine(opened[0].analysis, [one.size for one in opened], executor, None, progress)
-        for bundle in engine.results(one.document for one in opened):
+        for bundle in engine.results([o.document for o in opened], [o.case for o in opened]):
             results |= bundle.results()
     return [replace(results[number], case=one.text) for number, one in enumerate(opened)]
 

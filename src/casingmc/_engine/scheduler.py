@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import groupby, islice
+from typing import Any
 
 from casingmc._core.types import Pending, Progress
 from casingmc._engine.batch import Batch, Running, Size, start_batch, tallies
@@ -40,8 +41,13 @@ class Engine:
         self._work, self._work_ended = sum(size.work for size in sizes), 0
         self._is_warm = False
 
-    def results(self, documents: Iterable[Document]) -> Iterator[Bundle]:
-        """The results as they end, by case number. The documents match the sizes."""
+    def results(
+        self, documents: Iterable[Document], validated: Sequence[Any] = ()
+    ) -> Iterator[Bundle]:
+        """The results as they end, by case number.
+
+        The documents match the sizes, and so do their cases, if those are given.
+        """
         if self._checkpoint is not None:
             for bundle in self._checkpoint.finished():
                 self._restored.update(bundle.points)
@@ -49,7 +55,7 @@ class Engine:
             self._begun = {k: v for k, v in self._begun.items() if not self._restored.issuperset(k)}
         self._work_ended = self._work_of(self._restored)
         self._report()
-        batches = self._batches(documents)
+        batches = self._batches(documents, validated)
         while self._fill_window(batches):
             # A job that a kill left half saved is run again, for its other bundles.
             finished = [b for b in self._under_way.popleft()() if b.points[0] not in self._restored]
@@ -59,7 +65,7 @@ class Engine:
             self._report()
             yield from finished
 
-    def _batches(self, documents: Iterable[Document]) -> Iterator[Batch]:
+    def _batches(self, documents: Iterable[Document], validated: Sequence[Any]) -> Iterator[Batch]:
         """Resuming finds the same batches, and so the same jobs."""
         largest = max(_MANY_CASES, len(self._sizes) // _FEWEST_LARGE_BATCHES)
 
@@ -71,9 +77,8 @@ class Engine:
             while batch := dict(islice(alike, size)):
                 done = self._restored.intersection(batch)
                 if len(done) < len(batch):
-                    yield Batch(
-                        batch, done, {k: v for k, v in self._begun.items() if k[0] in batch}
-                    )
+                    begun = {k: v for k, v in self._begun.items() if k[0] in batch}
+                    yield Batch(batch, done, begun, {n: validated[n] for n in batch if validated})
 
     def _fill_window(self, batches: Iterator[Batch]) -> bool:
         """Submit calls, the oldest job's first. False when nothing is left to collect."""

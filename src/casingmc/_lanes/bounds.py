@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -61,18 +61,17 @@ class Bounds:
 
     def of(self, root: int) -> Interval:
         """The interval of a node."""
-        intervals, pending, asked = self._intervals, [root], set()
+        intervals, pending = self._intervals, [root]
         while pending:
-            index = pending[-1]
-            if index not in intervals and index not in asked:
-                asked.add(index)
-                if found := next(filter(None, (g(self, index) for g in self._given)), None):
-                    intervals[index] = found
+            if (index := pending.pop()) < 0:  # its operands are done
+                intervals[~index] = self._derived(~index)
+            elif index not in intervals:
+                for given in self._given:
+                    if found := given(self, index):
+                        intervals[index] = found
+                        break
                 else:
-                    pending += operands_of(self.source.nodes[index])
-                continue
-            if pending.pop() not in intervals:
-                intervals[index] = self._derived(index)
+                    pending += ~index, *operands_of(self.source.nodes[index])
         return intervals[root]
 
     def positive_if(self, root: int) -> Lane:
@@ -88,12 +87,16 @@ class Bounds:
 
     def _derived(self, index: int) -> Interval:
         node, graph = self.source.nodes[index], self.target
-        op = Op(node[0])
+        op = cast(Op, node[0])
         if op >= Op.FLOAT:
             value = self.source.constants[node[1]]
             same = Lane(graph, index) if graph is self.source else graph.constant(op, value)
             return Interval.exact(same, Range.of(value) if op is Op.FLOAT else ANYTHING)
         operands = [self._intervals[operand] for operand in node[1:]]
+        if op <= Op.EXP:
+            return (
+                _size(graph, *operands) if op is Op.ABSOLUTE else _arithmetic(graph, op, operands)
+            )
         if op in (Op.WHERE_LESS, Op.WHERE_AT_MOST):
             return _choice(graph, op, operands)
         if op is Op.INTERPOLATE:
@@ -102,9 +105,7 @@ class Bounds:
         if op > Op.INTERPOLATE:
             known = {Op.UNIFORM: Range(0.0, 1.0), Op.SUPPLIED: self._supplied}.get(op, ANYTHING)
             return Interval.exact(graph.apply(op, *(one.low for one in operands)), known)
-        if op is Op.SCORE:
-            return self._score(operands[0], self.source.nodes[node[1]][0] is Op.STORED)
-        return _size(graph, *operands) if op is Op.ABSOLUTE else _arithmetic(graph, op, operands)
+        return self._score(operands[0], self.source.nodes[node[1]][0] is Op.STORED)
 
     def _score(self, rank: Interval, is_stored: bool) -> Interval:
         """In a graph of their own, bounds leave the scores of stored draws for later."""
@@ -150,7 +151,7 @@ def _arithmetic(graph: Graph, op: Op, operands: list[Interval]) -> Interval:
         ranges[:2] = [abs(ranges[0])] * 2
         if not operands[0].is_exact:
             operands[:2] = [_size(graph, operands[0])] * 2
-    found = _at_corners(graph, op, operands, range_of(op, ranges))
+    found = _at_corners(graph, op, operands, range_of(op, tuple(ranges)))
     if found.is_exact:
         return found
     low, high, known = found
@@ -181,16 +182,16 @@ def _slopes(op: Op, ranges: Sequence[Range]) -> tuple[int, ...]:
 
 
 def _at_corners(graph: Graph, op: Op, operands: Sequence[Interval], known: Range) -> Interval:
-    if all(one.is_exact for one in operands):
-        return Interval.exact(graph.apply(op, *(one.low for one in operands)), known)
+    lows = [one.low for one in operands]
+    if [low.node for low in lows] == [one.high.node for one in operands]:
+        return Interval.exact(graph.apply(op, *lows), known)
     slopes, ends = _slopes(op, [one.range for one in operands]), []
     for side, extreme, outward in ((LOW, Op.MINIMUM, -1), (HIGH, Op.MAXIMUM, 1)):
-        choices = (
+        choices = [
             [one.end(side ^ (slope < 0))] if slope or one.is_exact else [one.low, one.high]
             for one, slope in zip(operands, slopes, strict=True)
-        )
-        corners = [graph.apply(op, *corner) for corner in product(*choices)]
-        end = _extreme(extreme, corners)
+        ]
+        end = _extreme(extreme, [graph.apply(op, *corner) for corner in product(*choices)])
         if op in _WIDENING:
             share, amount = _WIDENING[op]
             end = graph.apply(Op.MULTIPLY_ADD, end, 1 + outward * share, outward * amount)

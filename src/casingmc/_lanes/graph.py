@@ -16,6 +16,7 @@ from casingmc._lanes.operations import Op
 
 Node = tuple[int, ...]  # an operation and its operands; for a leaf, its index
 _NUMBERS = (int, float)
+_FIRST_LEAF = int(Op.FLOAT)  # looking up a member of an Enum is slow
 
 
 class Routine(NamedTuple):
@@ -27,7 +28,7 @@ class Routine(NamedTuple):
 
 def operands_of(node: Node) -> Node:
     """The nodes that a node is computed from."""
-    return node[1:] if node[0] < Op.FLOAT else ()
+    return node[1:] if node[0] < _FIRST_LEAF else ()
 
 
 class Graph:
@@ -40,7 +41,7 @@ class Graph:
         self.outputs: list[int] = []
         self.routines: list[Routine] = []
         self.ported: set[int] = set()  # the nodes that depend on a port
-        self._lanes: dict[Any, Lane] = {}
+        self._numbers: dict[Any, int] = {}  # of each node, and of each constant by its value
 
     @property
     def structure(self) -> tuple[Any, ...]:
@@ -69,10 +70,10 @@ class Graph:
         whole.outputs, whole.routines = list(first.outputs), list(first.routines)
         columns = zip(*(graph.constants for graph in graphs), strict=True)
         whole.constants = [_joined_constant(column, first.rows) for column in columns]
-        whole._lanes = {
-            node: Lane(whole, index)
+        whole._numbers = {
+            node: index
             for index, node in enumerate(whole.nodes)
-            if node[0] < Op.FLOAT or node[0] is Op.PORT
+            if node[0] < _FIRST_LEAF or node[0] is Op.PORT
         }
         return whole
 
@@ -81,15 +82,16 @@ class Graph:
 
         The search stops short of the `known` nodes.
         """
-        ordered: dict[int, None] = {}
-        pending = [root for root in roots[::-1] if root not in known]
+        nodes, ordered, seen, pending = self.nodes, [], set(), list(roots[::-1])
         while pending:
-            operands = operands_of(self.nodes[pending[-1]])
-            if missing := [n for n in operands if n not in ordered and n not in known]:
-                pending += reversed(missing)
-            else:
-                ordered[pending.pop()] = None
-        return list(ordered)
+            if (index := pending.pop()) < 0:  # its operands are done
+                ordered.append(~index)
+            elif index not in seen and index not in known:
+                seen.add(index)
+                pending.append(~index)
+                if (node := nodes[index])[0] < _FIRST_LEAF:
+                    pending += node[:0:-1]
+        return ordered
 
     def output(self, value: Real) -> int:
         """Have a value computed for every history and row. Returns its index among the outputs."""
@@ -118,7 +120,7 @@ class Graph:
 
     def apply(self, op: Op, *operands: Real) -> "Lane":
         """The result of an operation."""
-        nodes = [(x if type(x) is Lane else self.constant(Op.FLOAT, x)).node for x in operands]
+        nodes = [x.node if type(x) is Lane else self.lift(x).node for x in operands]
         lane = self._node((op, *nodes))
         if not self.ported.isdisjoint(nodes):
             self.ported.add(lane.node)
@@ -132,6 +134,8 @@ class Graph:
 
     def lift(self, value: Real) -> "Lane":
         """A lane value from a float, or from an array with one float per row."""
+        if type(value) is float:
+            return self._leaf(Op.FLOAT, value, value)
         return value if type(value) is Lane else self.constant(Op.FLOAT, value)
 
     def word(self, value: int | Array) -> "Lane":
@@ -145,7 +149,7 @@ class Graph:
     def replace(self, index: int, op: Op, operand: "Lane") -> None:
         """Compute a node in another way."""
         self.nodes[index] = (op, operand.node)
-        self._lanes[op, operand.node] = Lane(self, index)
+        self._numbers[op, operand.node] = index
 
     def constant(self, kind: Op, value: Any) -> "Lane":
         """A float, a word or a table."""
@@ -164,19 +168,17 @@ class Graph:
         return self._leaf(kind, float(value), float(value))
 
     def _leaf(self, kind: Op, key: object, value: object) -> "Lane":
-        lane = self._lanes.get((kind, key, None))
-        if lane is None:
-            lane = self._lanes[kind, key, None] = Lane(self, len(self.nodes))
+        number = self._numbers.setdefault((kind, key, None), len(self.nodes))
+        if number == len(self.nodes):
             self.nodes.append((kind, len(self.constants)))
             self.constants.append(value)
-        return lane
+        return Lane(self, number)
 
     def _node(self, node: Node) -> "Lane":
-        lane = self._lanes.get(node)
-        if lane is None:
-            lane = self._lanes[node] = Lane(self, len(self.nodes))
+        number = self._numbers.setdefault(node, len(self.nodes))
+        if number == len(self.nodes):
             self.nodes.append(node)
-        return lane
+        return Lane(self, number)
 
 
 def _joined_constant(values: Sequence[Any], rows: int) -> Any:

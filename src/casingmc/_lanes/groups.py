@@ -4,7 +4,7 @@ The kernels in `sieve` prove a group safe, split what is left, and hand on only 
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +65,7 @@ class Groups:
         self.graph = Graph(len(self._edges))
         self._streams: dict[tuple[int, ...], int] = {}
         self._copies: dict[tuple[int, ...], int] = {}
-        self._merges: dict[frozenset[tuple[int, int]], int] = {}
+        self._merges: dict[tuple[tuple[int, int], ...], int] = {}  # by its sources
         self._stored: dict[int, tuple[list[int], Range]] = {}
         for op, slots, known in (
             (Op.RANK, self._streams, ANYTHING),
@@ -73,22 +73,21 @@ class Groups:
         ):
             for index in [n for n, node in enumerate(source.nodes) if node[0] is op]:
                 self._store(index, slots, known)
+        self._drawn = len(self._streams) + len(self._copies)
         self._intervals = {n: self._extremes(*stored) for n, stored in self._stored.items()}
 
     @property
     def tree(self) -> Tree:
-        drawn, sources, merges = len(self._streams) + len(self._copies), list[tuple[int, int]](), []
-        for pairs in self._merges:
-            last = max((slot for slot, _ in pairs if slot < drawn), default=0)
-            merges.append((len(sources), len(sources) + len(pairs), last))
-            sources += sorted(pairs)
+        sources = np.array(list(chain.from_iterable(self._merges)), np.int64).reshape(-1, 2)
+        counts = np.array(list(map(len, self._merges)), np.int64)
+        firsts, drawn = np.cumsum(counts) - counts, sources[:, 0] * (sources[:, 0] < self._drawn)
         return Tree(
             tops=self._tops,
             children=self._children,
             streams=np.array(list(self._streams), np.uint32).reshape(-1, 4),
             copies=np.array(list(self._copies), np.int64).reshape(-1),
-            merges=np.array(merges, np.int64).reshape(-1, 3),
-            sources=np.array(sources, np.int64).reshape(-1, 2),
+            merges=np.column_stack([firsts, firsts + counts, np.maximum.reduceat(drawn, firsts)]),
+            sources=sources,
         )
 
     def exact_draws(self, _: Bounds, index: int) -> Interval | None:
@@ -123,22 +122,21 @@ class Groups:
             self._stored[index] = by_row, known
 
     def _extremes(self, by_row: list[int], known: Range) -> Interval:
-        drawn, groups = len(self._streams) + len(self._copies), len(self._children)
-        ends = [(0, 0)] * self.graph.rows
+        groups, merges, ends = len(self._children), self._merges, list[tuple[int, int]]()
         # By last row, and children first: then each is merged while its draws are still in cache.
         order = np.lexsort((-np.arange(groups), self._spans[:, 1]))
         children = list(zip(order.tolist(), self._children[order].tolist(), strict=True))
         for point in range(self._points):
+            slots = by_row[point * self._rows : (point + 1) * self._rows]
+            of_rows, of_groups = list(zip(slots, slots, strict=True)), [(0, 0)] * groups
             for group, (first, stop, are_rows, _) in children:
-                if are_rows:
-                    slots = by_row[point * self._rows + first : point * self._rows + stop]
-                    pairs = frozenset(zip(slots, slots, strict=True))
+                pairs = (of_rows if are_rows else of_groups)[first:stop]
+                if pairs.count(pairs[0]) == len(pairs):
+                    of_groups[group] = pairs[0]
                 else:
-                    pairs = frozenset(ends[point * groups + first : point * groups + stop])
-                if len(pairs) > 1:
-                    slot = drawn + 2 * self._merges.setdefault(pairs, len(self._merges))
-                    pairs = frozenset([(slot + LOW, slot + HIGH)])
-                (ends[point * groups + group],) = pairs
+                    slot = self._drawn + 2 * merges.setdefault(tuple(pairs), len(merges))
+                    of_groups[group] = slot + LOW, slot + HIGH
+            ends += of_groups
         low, high = (self.graph.apply(Op.STORED, self.graph.word(end)) for end in np.array(ends).T)
         return Interval(low, high, known)
 

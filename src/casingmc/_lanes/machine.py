@@ -199,7 +199,10 @@ Operand = tuple[int, int]
 @inlined
 def _operand(where: tuple[int, int, int], register: int) -> Operand:
     table, temporaries, strip = where
-    address, stride = v.load_integer(table + 16 * register), v.load_integer(table + 16 * register + 8)
+    address, stride = (
+        v.load_integer(table + 16 * register),
+        v.load_integer(table + 16 * register + 8),
+    )
     return address + stride * (strip if register < temporaries else 0), stride
 
 

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
-from itertools import count
+from itertools import chain, count
 
 import numpy as np
 
@@ -17,8 +17,6 @@ from casingmc._lanes.graph import Graph, Node, operands_of
 from casingmc._lanes.operations import Op
 
 SHARED_TAPE, ROW_TAPE, FIRST_ROUTINE = 0, 1, 2
-# What a value depends on: nothing but the draws of a history, also the row, or also a port.
-_SHARED, _BY_ROW, _PORTED = range(3)
 _CONSTANTS = (Op.FLOAT, Op.WORD, Op.TABLE)
 # Gathering a value costs about as much as so many instructions.
 _GATHER_COST = 5
@@ -49,20 +47,19 @@ def link(graphs: Sequence[Graph], ports: int = 0) -> Program:
     """One program that runs every row of the first graph, then of the second, and so on."""
     graph = copy(graphs[0]) if len(graphs) == 1 else Graph.joined(graphs)
     wanted = [*graph.outputs, *(root for roots, _ in graph.routines for root in roots)]
-    graph.nodes = nodes = _with_scaled_scores(graph.nodes, graph.needed(wanted))
-    needed = graph.needed(wanted)
+    graph.nodes, needed = _with_scaled_scores(graph, wanted)
+    nodes = graph.nodes
     leaves = [index for index in needed if nodes[index][0] in _CONSTANTS]
     constants, tables = _constant_table(graph, [nodes[index] for index in leaves])
     varies = (constants != constants[0]).any(axis=0)
     order = np.argsort(~varies, kind="stable")
-    level = _levels(nodes, needed, {leaves[column] for column in np.flatnonzero(varies)})
-    fixed = {index: nodes[index][1] for index in needed if nodes[index][0] is Op.PORT}
-    fixed |= {leaves[column]: ports + place for place, column in enumerate(order)}
-    computed = [index for index in needed if index not in fixed]
-    shared = {index for index in needed if level[index] == _SHARED or index in fixed}
-    steady = shared | {index for index in computed if level[index] == _BY_ROW}
+    levels = _levels(graph, needed, {leaves[column] for column in np.flatnonzero(varies)})
+    fixed = {n: nodes[n][1] for n in graph.ported.intersection(needed) if nodes[n][0] is Op.PORT}
+    fixed |= {leaves[column]: ports + place for place, column in enumerate(order.tolist())}
+    shared = levels[0].union(fixed)
+    steady = shared | levels[1]
 
-    tapes = [[n for n in computed if level[n] == own] for own in (_SHARED, _BY_ROW)]
+    tapes = [[n for n in needed if n in level and n not in fixed] for level in levels]
     reads = [_reads(nodes, tapes[ROW_TAPE], graph.outputs)]
     for roots, gathering in graph.routines:
         tape = graph.needed(roots, steady)
@@ -72,7 +69,8 @@ def link(graphs: Sequence[Graph], ports: int = 0) -> Program:
         tapes.append(tape)
         reads.append(_reads(nodes, tape, roots))
     lasting = {n for roots, _ in graph.routines for n in roots}.union(*reads, graph.outputs)
-    lasting |= {index for index in computed if nodes[index][0] is Op.STORED}
+    stored = {index for index in levels[1] if nodes[index][0] is Op.STORED}
+    lasting |= stored
     allocator = _Allocator(nodes, fixed, ports + len(leaves), lasting)
     code = allocator.assemble(tapes[SHARED_TAPE]) + allocator.assemble(tapes[ROW_TAPE])
     results, carried = [], []
@@ -85,7 +83,7 @@ def link(graphs: Sequence[Graph], ports: int = 0) -> Program:
         reads_port[number, [source for source in sources if source < ports]] = True
         carried.append([source for source in sources if source >= ports and source not in uniform])
     return Program(
-        code=np.array(code, np.int64).reshape(-1, 6),
+        code=np.fromiter(code, np.int64, len(code)).reshape(-1, 6),
         tapes=np.cumsum([0, *map(len, tapes)]),
         constants=np.ascontiguousarray(constants[:, order]),
         varying=int(varies.sum()),
@@ -94,14 +92,13 @@ def link(graphs: Sequence[Graph], ports: int = 0) -> Program:
         first_temporary=ports + len(leaves) + len(lasting - fixed.keys()),
         registers=next(allocator.fresh),
         outputs=np.array([allocator.register[index] for index in graph.outputs], np.int64),
-        output_varies=np.array([level[index] != _SHARED for index in graph.outputs], bool),
+        output_varies=np.array([index not in levels[0] for index in graph.outputs], bool),
         results=padded(results),
         carried=padded(carried),
         reads_port=reads_port,
         costs=np.array(
             [
-                len(tape)
-                + _GATHER_COST * (len(inputs) + sum(nodes[n][0] is Op.STORED for n in tape))
+                len(tape) + _GATHER_COST * (len(inputs) + len(stored.intersection(tape)))
                 for tape, inputs in zip(tapes[FIRST_ROUTINE:], carried, strict=True)
             ],
             np.int64,
@@ -117,11 +114,17 @@ def padded(lists: Sequence[Sequence[int]]) -> Array:
     return rows
 
 
-def _with_scaled_scores(nodes: list[Node], needed: list[int]) -> list[Node]:
-    """Most scores are only scaled and shifted, which the same instruction can do."""
-    uses = Counter(operand for index in needed for operand in operands_of(nodes[index]))
-    fused = list(nodes)
-    for index in (index for index in needed if nodes[index][0] is Op.MULTIPLY_ADD):
+def _with_scaled_scores(graph: Graph, roots: list[int]) -> tuple[list[Node], list[int]]:
+    """Most scores are only scaled and shifted, which the same instruction can do.
+
+    Returns the new nodes, and those of them that are still needed.
+    """
+    nodes, needed = graph.nodes, graph.needed(roots)
+    scores = {index for index in needed if nodes[index][0] in _SCALED}
+    users = [index for index in needed if not scores.isdisjoint(operands_of(nodes[index]))]
+    uses = Counter(operand for index in users for operand in nodes[index][1:])
+    fused, dropped = list(nodes), set()
+    for index in (index for index in users if nodes[index][0] is Op.MULTIPLY_ADD):
         _, a, b, shift = nodes[index]
         for score, scale in ((a, b), (b, a)):
             op, *own = nodes[score]
@@ -131,16 +134,17 @@ def _with_scaled_scores(nodes: list[Node], needed: list[int]) -> list[Node]:
                 and nodes[scale][0] is nodes[shift][0] is Op.FLOAT
             ):
                 fused[index] = (_SCALED[op], own[0], own[-1], scale, shift)
-    return fused
+                dropped.add(score)
+    return fused, [index for index in needed if index not in dropped or index in roots]
 
 
-def _levels(nodes: list[Node], needed: list[int], varying: set[int]) -> dict[int, int]:
-    level: dict[int, int] = {}
+def _levels(graph: Graph, needed: list[int], varying: set[int]) -> tuple[set[int], set[int]]:
+    """The nodes that depend on a history's draws alone, and those that also differ by row."""
+    by_row, nodes, stored = set(varying), graph.nodes, Op.STORED
     for index in needed:
-        kind = nodes[index][0]
-        own = _PORTED if kind is Op.PORT else _BY_ROW * (index in varying or kind is Op.STORED)
-        level[index] = max([own, *map(level.__getitem__, operands_of(nodes[index]))])
-    return level
+        if nodes[index][0] is stored or not by_row.isdisjoint(operands_of(nodes[index])):
+            by_row.add(index)
+    return set(needed) - by_row - graph.ported, by_row - graph.ported
 
 
 def _reads(nodes: list[Node], tape: list[int], roots: Sequence[int]) -> set[int]:
@@ -181,20 +185,20 @@ class _Allocator:
         """Each `kept` value has one register for good."""
         self.nodes, self.fresh = nodes, count(first_free)
         self.register = fixed | {index: next(self.fresh) for index in sorted(kept - fixed.keys())}
-        self._kept = kept
+        self._lasting = set(self.register)
         self._free: list[int] = []
 
-    def assemble(self, tape: list[int]) -> list[list[int]]:
-        own = set(tape) - self._kept
-        last_use = {operand: index for index in tape for operand in self.nodes[index][1:]}
-        code, register, free = [], self.register, self._free
-        for index in tape:
-            op, *operands = self.nodes[index]
-            sources = [register[operand] for operand in operands]
-            for operand in dict.fromkeys(operands):
-                if operand in own and last_use[operand] == index:
-                    free.append(register[operand])
-            if index in own:
-                register[index] = free.pop() if free else next(self.fresh)
-            code.append([op, register[index], *sources, *sources[:1] * (4 - len(sources))])
-        return code
+    def assemble(self, tape: list[int]) -> list[int]:
+        """Six numbers for each instruction. It goes backward, so a last use is the first met."""
+        nodes, register, free = self.nodes, self.register, self._free
+        lasting, lines = self._lasting, []
+        for index in reversed(tape):
+            op, *operands = nodes[index]
+            result = register[index]
+            if index not in lasting:
+                free.append(register.pop(index))
+            for operand in operands:
+                if operand not in register:
+                    register[operand] = free.pop() if free else next(self.fresh)
+            lines.append((op, result, *map(register.__getitem__, (operands * 4)[:4])))
+        return list(chain.from_iterable(reversed(lines)))

@@ -4,9 +4,11 @@ Known signs tell which end of each operand a bound needs, which makes it cheap.
 """
 
 import math
+from array import array
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,11 +27,10 @@ class Range(NamedTuple):
     may_be_nan: bool = False
 
     @staticmethod
-    def of(values: object) -> "Range":
+    def of(values: Any) -> "Range":
         """Of a number or an array, as float32."""
-        with np.errstate(over="ignore"):
-            rounded = np.asarray(values, np.float32)
-        low, high = float(rounded.min()), float(rounded.max())
+        ends = (values, values) if type(values) is float else (np.min(values), np.max(values))
+        low, high = array("f", ends)
         return ANYTHING if math.isnan(low) else Range(low, high)
 
     @property
@@ -91,7 +92,8 @@ def meets_infinity(op: Op, operands: Sequence[Range]) -> bool:
     return (a.unbounded or b.unbounded) and op is not Op.MULTIPLY and operands[2].unbounded
 
 
-def range_of(op: Op, operands: Sequence[Range]) -> Range:
+@lru_cache(maxsize=8192)  # rows and groups have the same ranges
+def range_of(op: Op, operands: tuple[Range, ...]) -> Range:
     """The range of an operation's float32 result, and of its bounds."""
     if op is Op.DIVIDE and operands[1].holds_zero:
         return ANYTHING

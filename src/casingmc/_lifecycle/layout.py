@@ -127,12 +127,13 @@ class Layout:
         if not self.case.section:
             return {}
         string = f"{self.case.placement.name}." if self.case.placement else ""
-        names = [string + self.case.section[index].name for index in self.section_of_row]
+        sections = [string + section.name for section in self.case.section]
+        names = [sections[index] for index in self.section_of_row.tolist()]
         first_joints = np.searchsorted(self.section_of_joint, self.section_of_row)
         numbers = self._stations[0] - first_joints + 1
         return {
             "section": names,
-            "joint": [f"{s} {n}" for s, n in zip(names, numbers, strict=True)],
+            "joint": [f"{s} {n}" for s, n in zip(names, numbers.tolist(), strict=True)],
         }
 
     @property
@@ -194,7 +195,7 @@ class Layout:
     def inputs(self, key: str) -> tuple[list[str], list[Input]]:
         """Each row's case key and value for a property of the pipe."""
         found = [pipe.input(key) for pipe in self.case.pipes]
-        rows = [found[index] for index in self.section_of_row] if self.case.section else found
+        rows = [found[n] for n in self.section_of_row.tolist()] if self.case.section else found
         return [name for name, _ in rows], [given for _, given in rows]  # type: ignore[misc]
 
     def drawn(self, key: str, draws: Draws) -> Real:

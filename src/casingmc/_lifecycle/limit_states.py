@@ -40,7 +40,7 @@ class Member:
     @property
     def thinnest_wall(self) -> Real:
         """Degradation takes as much from the thin side of an eccentric bore as from the rest."""
-        eccentricity = self._eccentricity()
+        eccentricity = self.loading.draws.once("eccentric bore", self._eccentricity)
         if is_zero(eccentricity):
             return self.wall
         return np.maximum(self.wall - 0.5 * eccentricity * self.initial_wall, 0.0)

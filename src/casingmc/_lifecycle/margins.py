@@ -49,12 +49,17 @@ def new_signals(case: LifecycleCase) -> Signals:
     return {PRODUCT: 1.0} | medians | strikes | dict.fromkeys(clock_names(case), 0.0)
 
 
-def drawn_inputs(case: LifecycleCase, layout: Layout) -> dict[str, tuple[str, str, RandomInput]]:
+def drawn_inputs(layout: Layout) -> dict[str, tuple[str, str, RandomInput]]:
     """The draws that a lifecycle makes once, by label."""
-    model = Model(case, layout, MedianDraws(layout.places))
-    for check in model.checks:
-        model.margin(check, Moment(new_signals(case)))
-    return model.draws.drawn
+    if "drawn" not in layout.derived:
+        model, signals = (
+            Model(layout.case, layout, MedianDraws(layout.places)),
+            new_signals(layout.case),
+        )
+        for check in model.checks:
+            model.margin(check, Moment(signals))
+        layout.derived["drawn"] = model.draws.drawn
+    return layout.derived["drawn"]
 
 
 def sound(shares: Real) -> Array:
@@ -74,7 +79,7 @@ class LifecycleMargins:
 
     @cached_property
     def drawn(self) -> dict[str, tuple[str, str, RandomInput]]:
-        return drawn_inputs(self.case, self.layout)
+        return drawn_inputs(self.layout)
 
     @cached_property
     def inputs(self) -> list[str]:

@@ -5,7 +5,7 @@ if it is drawn anew at each section or joint.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
 
 import numpy as np
@@ -23,9 +23,14 @@ def label_of(key: str, place: str) -> str:
     return f"{key}[{place}]" if place else key
 
 
+def distinct(given: Sequence[Input]) -> list[Input]:
+    """Each object once, since a section's rows share theirs."""
+    return list(dict(zip(map(id, given), given, strict=True)).values())
+
+
 def range_conditions(value: Real, given: Sequence[Input]) -> list[Real]:
     """Values that are above 0 where a draw is physical. A limit out of reach needs none."""
-    random = [one for one in given if isinstance(one, RandomInput)]
+    random = [one for one in distinct(given) if isinstance(one, RandomInput)]
     limits, conditions = random[0], []
     lowest = min(one.distribution.reach[0] for one in random)
     highest = max(one.distribution.reach[1] for one in random)
@@ -66,8 +71,7 @@ class Draws(ABC):
         """The value of an input of which each row from `first` names its own entry of the case."""
         if RandomInput not in map(type, given):
             return given[0] if given.count(given[0]) == len(given) else np.array(given)
-        rows = range(first, first + len(keys))
-        labels = tuple(self._label(*entry) for entry in zip(keys, given, rows, strict=True))
+        labels = tuple(self._labels(keys, given, first))
         if len(set(labels)) == 1:
             labels, given = labels[:1], given[:1]
         if labels not in self._values:
@@ -89,12 +93,17 @@ class Draws(ABC):
     def _draw(self, labels: Sequence[str], given: Sequence[Input]) -> Real:
         """The value with one label and input per row, or just one of each for all rows."""
 
-    def _label(self, key: str, given: Input, row: int) -> str:
-        if not isinstance(given, RandomInput):
-            return key
-        place = self.places[given.per][row] if given.per in self.places else ""
-        self.drawn.setdefault(label_of(key, place), (key, place, given))
-        return label_of(key, place)
+    def _labels(self, keys: Sequence[str], given: Sequence[Input], first: int) -> Iterator[str]:
+        places, drawn, last = self.places, self.drawn, None
+        for row, (key, one) in enumerate(zip(keys, given, strict=True), first):
+            if not isinstance(one, RandomInput):
+                yield key
+                continue
+            place = places[one.per][row] if one.per in places else ""
+            if (key, place) != last:
+                label, last = label_of(key, place), (key, place)
+                drawn.setdefault(label, (key, place, one))
+            yield label
 
 
 class GivenDraws(Draws):
@@ -122,7 +131,8 @@ class MedianDraws(Draws):
     """Every input at its median: a float, or one per row."""
 
     def _draw(self, labels: Sequence[str], given: Sequence[Input]) -> Real:
-        return typical(given[0]) if len(given) == 1 else np.array([typical(one) for one in given])
+        medians = {id(one): typical(one) for one in distinct(given)}
+        return typical(given[0]) if len(given) == 1 else np.array([medians[id(g)] for g in given])
 
 
 def values_at_scores(

@@ -74,6 +74,6 @@ def run(
         if completed := destination.take_up(analysis_name(document), opened.text):
             return completed
         engine = Engine(opened.analysis, [opened.size], executor, destination.checkpoint, progress)
-        [bundle] = engine.results([opened.document])
+        [bundle] = engine.results([opened.document], [opened.case])
         result = replace(with_warnings(bundle.results()[0], warnings), case=opened.text)
         return destination.write(result, records.blocks(result) if records else ())

@@ -43,7 +43,7 @@ class LimitStates:
     def __init__(self, layout: Layout, more: Sequence[str] = ()) -> None:
         """The `more` labels get axes too."""
         self.layout, case = layout, layout.case
-        self.calendar, self.drawn = Calendar.of(case), drawn_inputs(case, layout)
+        self.calendar, self.drawn = Calendar.of(case), drawn_inputs(layout)
         strikes, self._walls = set(map(strike_key, case.listed_loads)), wall_factors(case)
         self.monthly = {k: given for k, given in monthly_inputs(case).items() if k not in strikes}
         self.factors = {

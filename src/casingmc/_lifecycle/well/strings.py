@@ -67,7 +67,7 @@ class Strings:
     @cached_property
     def drawn(self) -> dict[str, tuple[str, str, RandomInput]]:
         """The draws that a lifecycle makes once, by label. Strings share those of the well."""
-        found = (drawn_inputs(layout.case, layout) for layout in self.layouts)
+        found = (drawn_inputs(layout) for layout in self.layouts)
         return {label: entry for own in found for label, entry in own.items()}
 
     @cached_property

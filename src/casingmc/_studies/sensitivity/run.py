@@ -92,7 +92,9 @@ def _summary_of_a_run(opened: OpenCase, executor: Executor, threads: int | None)
     """Of all the samples. It has the case's warnings, such as of non-physical draws."""
     run = {k: v for k, v in opened.document.tables.get("run", {}).items() if k != "precision"}
     fixed = prepare(opened.document.with_values({"run": run}), Fetcher(threads))
-    [bundle] = Engine(fixed.analysis, [fixed.size], executor).results([fixed.document])
+    [bundle] = Engine(fixed.analysis, [fixed.size], executor).results(
+        [fixed.document], [fixed.case]
+    )
     return bundle.summaries[0]
 
 
