@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from casingmc._lanes.evaluation import evaluate
 from casingmc._lanes.graph import Graph
-from casingmc._lanes.machine import evaluate
 from casingmc._lanes.operations import Op
 from casingmc._lanes.program import link
 

@@ -7,8 +7,8 @@ from scipy import stats
 from casingmc._core.errors import InputError
 from casingmc._core.units import NUMBER, TEMPERATURE
 from casingmc._inputs.case.uncertain import Uncertain
+from casingmc._lanes.evaluation import evaluate
 from casingmc._lanes.graph import Graph
-from casingmc._lanes.machine import evaluate
 from casingmc._lanes.program import link
 from casingmc._sampling.correlation import mixing_for
 from casingmc._sampling.monthly import monthly_draws, monthly_reach

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from casingmc._lanes.evaluation import evaluate
 from casingmc._lanes.graph import Graph
-from casingmc._lanes.machine import evaluate
 from casingmc._lanes.operations import Op
 from casingmc._lanes.program import link
 from casingmc._physics import strength

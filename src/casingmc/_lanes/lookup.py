@@ -11,8 +11,8 @@ import numpy as np
 
 from casingmc._core.types import Array
 from casingmc._lanes.bounds import HIGH, LOW, Bounds, Interval, unless_infinite
+from casingmc._lanes.evaluation import evaluate
 from casingmc._lanes.graph import Graph, Lane, Node, operands_of
-from casingmc._lanes.machine import evaluate
 from casingmc._lanes.operations import Op
 from casingmc._lanes.program import link
 from casingmc._lanes.ranges import Range

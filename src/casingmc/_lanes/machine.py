@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from casingmc._core.jit import inlined, kernel, lean, spliced
+from casingmc._core.jit import inlined, lean, spliced
 from casingmc._core.types import Array
 from casingmc._lanes import vector as v
 from casingmc._lanes.elementary import exp, greatest, interpolate, least, log
@@ -361,29 +361,3 @@ def _choice(
     else:
         for i in range(vectors):
             _put(out, i, v.select(_get(a, i) <= _get(b, i), _get(c, i), _get(d, i)))
-
-
-@kernel
-def _evaluate(machine: Machine, outputs: Array, first: int, stop: int, values: Array) -> None:
-    origin = block_start(first)
-    for start in range(origin, stop, machine.block):
-        vectors = vectors_in_block(machine, start, stop)
-        run_shared(machine, start, vectors)
-        for row in range(len(machine.constants)):
-            run_row(machine, row, start, vectors)
-            for output in range(len(outputs)):
-                target = int64(values[output, row, start - origin :].ctypes.data)
-                for i in range(vectors):
-                    _put(target, i, read(machine, outputs[output], i))
-
-
-def evaluate(program: Program, first: int, count: int, supplied: Array | None = None) -> Array:
-    """The outputs for histories `first` to `first + count - 1`, as (output, row, history)."""
-    skipped = first % HISTORIES_PER_CALL
-    length = max(-(-(skipped + count) // HISTORIES_PER_CALL), 1) * HISTORIES_PER_CALL
-    shape = len(program.outputs), len(program.constants), length
-    values = np.empty(shape, np.float32)
-    block = min(DEFAULT_BLOCK, length)
-    machine = start_machine(program, block, supplied, first)
-    _evaluate(machine, program.outputs, first, first + count, values)
-    return values[:, :, skipped : skipped + count]

@@ -9,8 +9,8 @@ import numpy as np
 
 from casingmc._core.per_case import each
 from casingmc._core.types import Array, Floats, Real
+from casingmc._lanes.evaluation import evaluate
 from casingmc._lanes.graph import Graph, Lane
-from casingmc._lanes.machine import evaluate
 from casingmc._lanes.operations import Op
 from casingmc._lanes.program import Program, link
 from casingmc._sampling.correlation import Mixing

@@ -7,7 +7,7 @@ import numpy as np
 from casingmc._core.errors import InputError
 from casingmc._core.types import Real
 from casingmc._core.units import HOUR, INCH, in_unit
-from casingmc._lanes.machine import evaluate
+from casingmc._lanes.evaluation import evaluate
 from casingmc._lanes.program import link
 from casingmc._wear.case import WearCase
 from casingmc._wear.model import (

@@ -10,7 +10,7 @@ from casingmc._core.types import Array, Floats
 from casingmc._importance.estimate import heaviest_weight, summarise, weight_sums, weighted_interval
 from casingmc._importance.plan import Plan
 from casingmc._importance.search import find_plan
-from casingmc._lanes.machine import evaluate
+from casingmc._lanes.evaluation import evaluate
 from casingmc._lanes.program import Program, link
 from casingmc._results.analysis import Tally
 from casingmc._results.result import Result

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from casingmc._core.types import Array, Floats
+from casingmc._lanes.evaluation import evaluate
 from casingmc._lanes.graph import Graph
-from casingmc._lanes.machine import evaluate
 from casingmc._lanes.program import Program, link
 from casingmc._stats.order import best_rank
 from casingmc._wear.burst import Burst

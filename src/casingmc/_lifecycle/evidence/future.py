@@ -50,11 +50,14 @@ class FutureLimitStates(LimitStates):
             if not (survived or label in informed or entry[0] in layout.case.mixing)
         }
 
-    def margins(self, points: Floats, month: int | Array, joints: Array) -> Array:
-        margins = super().margins(points, month, joints)[self._ahead]
-        for test_month, causes in self._tests.items():
-            passed_by = super().margins(points, test_month, joints)[causes].min(axis=0)
-            margins[1:] = np.maximum(margins[1:], -passed_by)
+    def margins(
+        self, points: Floats, month: int | Array, joints: Array, causes: Array | None = None
+    ) -> Array:
+        ahead = np.array(self._ahead) if causes is None else np.array(self._ahead)[causes]
+        margins, is_check = super().margins(points, month, joints, ahead), ahead > 0
+        for test_month, tests in self._tests.items():
+            passed_by = super().margins(points, test_month, joints, np.array(tests)).min(axis=0)
+            margins[is_check] = np.maximum(margins[is_check], -passed_by)
         return margins
 
     def _draws(self, graph: Graph) -> TracedDraws:
@@ -71,7 +74,8 @@ class FutureLimitStates(LimitStates):
                 tests.setdefault(int(np.flatnonzero(acts)[-1]), []).append(cause)
         origin, joints = np.zeros((1, self.axes.count)), np.arange(len(self.joints))
         least = {
-            m: LimitStates.margins(self, origin, m, joints)[own].min() for m, own in tests.items()
+            m: LimitStates.margins(self, origin, m, joints, np.array(own)).min()
+            for m, own in tests.items()
         }
         return {
             month: tests[month]

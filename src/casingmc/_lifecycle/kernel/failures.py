@@ -15,7 +15,7 @@ from casingmc._lanes.elementary import greatest, least
 from casingmc._lanes.gather import point, vector_of, vectors_for
 from casingmc._lanes.machine import Machine, address_of, run_tape
 from casingmc._lanes.program import FIRST_ROUTINE
-from casingmc._lanes.vector import VECTOR_BYTES, WIDTH
+from casingmc._lanes.vector import VECTOR_BYTES
 from casingmc._lifecycle.kernel.signals import Lanes, drawn_ports
 from casingmc._lifecycle.kernel.workspace import (
     FAILED,

@@ -5,15 +5,14 @@ draws of each wall factor until then. A load that may strike does.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import lru_cache, reduce
 
 import numpy as np
 
 from casingmc._core.types import Array, Floats, Real
 from casingmc._importance.space import Axes
+from casingmc._lanes.evaluation import Excerpts
 from casingmc._lanes.graph import Graph, Lane
-from casingmc._lanes.machine import evaluate
 from casingmc._lanes.operations import Op
 from casingmc._lanes.program import link
 from casingmc._lifecycle.layout import Layout
@@ -58,7 +57,8 @@ class LimitStates:
         self.axes = Axes(self.labels, self.joints)
         self.axis_of = dict(zip(self.labels, self.axes.of_input.tolist(), strict=True))
         self._clocks = {name: self.calendar.years(name) for name in clock_names(case)}
-        self._row_starts = np.flatnonzero(np.diff(layout.place_of_row, prepend=-1, append=-1))
+        starts = np.flatnonzero(np.diff(layout.place_of_row, prepend=-1, append=-1))
+        self._rows_of_joint = np.column_stack([starts[:-1], starts[1:]])
         self._trace()
 
     def _draws(self, graph: Graph) -> TracedDraws:
@@ -105,7 +105,7 @@ class LimitStates:
         ]
         for share in (reduce(np.minimum, required, 1.0), *shares):
             graph.output(share)
-        self._program = link([graph])
+        self._shares = Excerpts(link([graph]))
 
     def strike_chance(self, cause: int) -> float:
         """The chance that the cause's load acts in a month that lists it."""
@@ -117,25 +117,24 @@ class LimitStates:
         """How many draws of a wall factor there have been by the end of a month."""
         return np.cumsum(self.calendar.acts(key.removesuffix(".factor")))[month]
 
-    def margins(self, points: Floats, month: int | Array, joints: Array) -> Array:
+    def margins(
+        self, points: Floats, month: int | Array, joints: Array, causes: Array | None = None
+    ) -> Array:
         """(cause, joint, point) shares of nominal strength, in one month or in each point's."""
-        starts, stops = self._row_starts[joints], self._row_starts[joints + 1]
-        firsts = np.cumsum(stops - starts) - (stops - starts)
-        rows = np.repeat(starts - firsts, stops - starts) + np.arange((stops - starts).sum())
         signals = [
             *([self._product(points, month)] if self._walls else []),
             *(
                 one.distribution.at_score(points[:, self.axis_of[k]])
                 for k, one in self.monthly.items()
             ),
-            *(np.broadcast_to(years[month], len(points)) for years in self._clocks.values()),
+            *(years[month] for years in self._clocks.values()),
         ]
-        part = replace(self._program, constants=self._program.constants[rows])
-        by_row = evaluate(part, 0, len(points), np.vstack([points.T, *signals]))
-        least = by_row[:, firsts]
-        for step in range(1, (stops - starts).max()):
-            np.minimum(least, by_row[:, firsts + np.minimum(step, stops - starts - 1)], out=least)
-        return sound(least)
+        supplied = np.empty((self.axes.count + len(signals), len(points)), np.float32)
+        supplied[: self.axes.count] = points.T
+        for row, values in enumerate(signals, self.axes.count):
+            supplied[row] = values
+        causes = np.arange(len(self.acts)) if causes is None else causes
+        return sound(self._shares.least(causes, self._rows_of_joint[joints], supplied))
 
     def _product(self, points: Floats, month: int | Array) -> Floats:
         logarithm = np.zeros(len(points))

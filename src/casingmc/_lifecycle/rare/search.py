@@ -5,8 +5,9 @@ The search itself sees only the weakest joints of each section. Its points then 
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -127,11 +128,15 @@ class _Search:
         for cause in causes.tolist():
             self.searched[cause] = sorted({month, *self.searched[cause]})
 
+        @cache
+        def crossed(wanted: tuple[int, ...]) -> list[Any]:
+            """The causes of some limit states and each one's among them; the same for joints."""
+            return [np.unique(own, return_inverse=True) for own in np.divmod(wanted, len(joints))]
+
         def evaluate(points: Floats, wanted: Array) -> Array:
-            own, positions = np.unique(wanted % len(joints), return_inverse=True)
-            return states.margins(points, month, joints[own])[
-                causes[wanted // len(joints)], positions
-            ]
+            (of_cause, by_cause), (of_joint, by_joint) = crossed(tuple(wanted.tolist()))
+            margins = states.margins(points, month, joints[of_joint], causes[of_cause])
+            return margins[by_cause, by_joint]
 
         exposures = np.repeat([self._exposure(cause, month) for cause in causes], len(joints))
         space = Space(states.axes.count, exposures, evaluate)
@@ -246,7 +251,9 @@ class _Search:
         has_own = length(found.points[:, states.axes.shared :]) >= _LEAST_OWN_SHIFT
         if has_own.any():
             rays = np.vstack([found.points, _STEP_BACK * found.points])
-            margins = states.margins(rays, month, np.arange(len(states.joints))).astype(float)
+            present, places = np.unique(causes[found.states // count], return_inverse=True)
+            every_joint = np.arange(len(states.joints))
+            margins = states.margins(rays, month, every_joint, present).astype(float)
         for index, (state, point) in enumerate(
             zip(found.states.tolist(), found.points, strict=True)
         ):
@@ -254,7 +261,7 @@ class _Search:
             joints, scales, distance = np.array([joint]), np.ones(1), float(length(point))
             if has_own[index]:
                 joints = np.flatnonzero(self._sections == self._sections[joint])
-                there, back = margins[cause, :, index], margins[cause, :, len(has_own) + index]
+                there, back = margins[places[index], :, [index, len(has_own) + index]]
                 fall = np.maximum((back - there) / (1 - _STEP_BACK), 1e-9)
                 scales = np.clip(1 + (there[joints] - there[joint]) / fall[joints], 0.3, None)
                 order = np.argsort(scales, kind="stable")

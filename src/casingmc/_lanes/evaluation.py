@@ -1,0 +1,104 @@
+"""A program's outputs as arrays: all of them in every row, or only some in some rows."""
+
+from functools import cache
+
+import numpy as np
+
+from casingmc._core.jit import kernel
+from casingmc._core.types import Array
+from casingmc._lanes import vector as v
+from casingmc._lanes.elementary import least
+from casingmc._lanes.machine import (
+    DEFAULT_BLOCK,
+    Machine,
+    address_of,
+    block_start,
+    in_whole_calls,
+    read,
+    run_row,
+    run_shared,
+    start_machine,
+    vectors_in_block,
+)
+from casingmc._lanes.program import Program
+from casingmc._lanes.streams import HISTORIES_PER_CALL
+from casingmc._lanes.vector import VECTOR_BYTES
+
+
+def evaluate(program: Program, first: int, count: int, supplied: Array | None = None) -> Array:
+    """The outputs for histories `first` to `first + count - 1`, as (output, row, history)."""
+    block = min(DEFAULT_BLOCK, _padded_length(first, count))
+    rows = np.arange(len(program.constants))[:, None] + np.arange(2)
+    machine = start_machine(program, block, supplied, first)
+    return _least_over_rows(machine, program.outputs, rows, first, count)
+
+
+class Excerpts:
+    """For many short calls from one thread, each of which runs only the instructions it needs."""
+
+    def __init__(self, program: Program) -> None:
+        machine, needed_by = start_machine(program), _needed_by(program)
+
+        @cache
+        def machine_for(outputs: tuple[int, ...]) -> Machine:
+            wanted = sum(1 << output for output in set(outputs))
+            lines = np.flatnonzero([bool(own & wanted) for own in needed_by])
+            tapes = np.searchsorted(lines, program.tapes)
+            return machine._replace(code=program.code[lines], tapes=tapes)
+
+        self._machine_for, self._outputs = machine_for, program.outputs
+
+    def least(self, outputs: Array, ranges: Array, supplied: Array) -> Array:
+        """(output, range, history) the least value in each range of rows, or NaN if any is."""
+        machine = self._machine_for(tuple(outputs.tolist()))
+        machine = machine._replace(supplied=in_whole_calls(supplied, 0))
+        return _least_over_rows(machine, self._outputs[outputs], ranges, 0, supplied.shape[1])
+
+
+def _needed_by(program: Program) -> list[int]:
+    """For each instruction, a bit for each output that depends on it."""
+    of_register, found = [0] * program.registers, []
+    for output, register in enumerate(program.outputs.tolist()):
+        of_register[register] |= 1 << output
+    for _, result, *operands in reversed(program.code.tolist()):
+        bits, of_register[result] = of_register[result], 0
+        for operand in operands:
+            of_register[operand] |= bits
+        found.append(bits)
+    return found[::-1]
+
+
+def _padded_length(first: int, count: int) -> int:
+    calls = -(-(first % HISTORIES_PER_CALL + count) // HISTORIES_PER_CALL)
+    return max(calls, 1) * HISTORIES_PER_CALL
+
+
+def _least_over_rows(
+    machine: Machine, registers: Array, ranges: Array, first: int, count: int
+) -> Array:
+    values = np.empty((len(registers), len(ranges), _padded_length(first, count)), np.float32)
+    _fill(machine, registers, ranges, (first, first + count), values)
+    return values[:, :, first % HISTORIES_PER_CALL :][:, :, :count]
+
+
+@kernel
+def _fill(
+    machine: Machine, registers: Array, ranges: Array, histories: tuple[int, int], values: Array
+) -> None:
+    origin, stop = block_start(histories[0]), histories[1]
+    for start in range(origin, stop, machine.block):
+        vectors = vectors_in_block(machine, start, stop)
+        run_shared(machine, start, vectors)
+        for number in range(len(ranges)):
+            for row in range(ranges[number, 0], ranges[number, 1]):
+                run_row(machine, row, start, vectors)
+                for output in range(len(registers)):
+                    out = address_of(values[output, number, start - origin :])
+                    for index in range(vectors):
+                        at, value = (
+                            out + index * VECTOR_BYTES,
+                            read(machine, registers[output], index),
+                        )
+                        if row > ranges[number, 0]:
+                            value = v.select(value == value, least(value, v.load(at)), value)
+                        v.store(at, value)
