@@ -27,7 +27,7 @@ BOUND, MARGIN, GATHERING, ROUTINES_PER_CAUSE = range(4)
 # the month in which it was found to fail, if any, and the product of the wall factors before and
 # after the window in hand.
 ALL, FAILED, KEPT, MONTHS, MATTERS, NARROWED, BEFORE, POSITIONS, LIVE, EARLIEST, AFTER = range(11)
-# What a screen keeps: the length of the list of positions, and the address and stride of the bounds.
+# What a screen keeps: how many positions, and the address and stride of the bounds.
 Kept = tuple[int, int, int]
 # The months up to a lane's earliest failure are cut into pieces, latest first: that month, the few
 # before it, the rest of its window, the window before, and all the others.
