@@ -13,10 +13,10 @@ import numpy as np
 from casingmc._core.jit import kernel, lean
 from casingmc._core.types import Array
 from casingmc._lanes import vector as v
+from casingmc._lanes.evaluation import evaluate
 from casingmc._lanes.graph import Graph
 from casingmc._lanes.machine import (
     Machine,
-    evaluate,
     read,
     run_shared,
     start_machine,
