@@ -56,7 +56,8 @@ class Bounds:
         self, source: Graph, target: Graph, *given: Given, supplied: Range = ANYTHING
     ) -> None:
         """Ports and constants that differ by row must be `given`, unless the graphs are one."""
-        self.source, self.target, self._given, self._supplied = source, target, given, supplied
+        self.source, self.target, self._supplied = source, target, supplied
+        self._given = (*given, _unknown_if_tangled) if source.tangled else given
         self._intervals: dict[int, Interval] = {}
 
     def of(self, root: int) -> Interval:
@@ -116,6 +117,17 @@ class Bounds:
             graph.apply(Op.ROUGH_SCORE, *end) for end in ((rank.low, -1.0), (rank.high, 1.0))
         )
         return Interval(low, high, known)
+
+
+def _unknown_if_tangled(bounds: Bounds, index: int) -> Interval | None:
+    source, graph = bounds.source, bounds.target
+    if index not in source.tangled:
+        return None
+    if graph is source and index not in source.ported:
+        return Interval.exact(Lane(graph, index), ANYTHING)
+    # Two nodes, since equal ends would stand for an exact value.
+    unknown = graph.lift(math.nan)
+    return Interval(unknown, graph.apply(Op.ABSOLUTE, unknown), ANYTHING)
 
 
 def _extreme(op: Op, values: Sequence[Lane]) -> Lane:

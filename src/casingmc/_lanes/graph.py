@@ -41,6 +41,7 @@ class Graph:
         self.outputs: list[int] = []
         self.routines: list[Routine] = []
         self.ported: set[int] = set()  # the nodes that depend on a port
+        self.tangled: set[int] = set()  # those whose bounds are not worth working out
         self._numbers: dict[Any, int] = {}  # of each node, and of each constant by its value
 
     @property
@@ -67,6 +68,7 @@ class Graph:
         first = graphs[0]
         whole = Graph(first.rows * len(graphs))
         whole.nodes, whole.ported = list(first.nodes), set(first.ported)
+        whole.tangled = first.tangled
         whole.outputs, whole.routines = list(first.outputs), list(first.routines)
         columns = zip(*(graph.constants for graph in graphs), strict=True)
         whole.constants = [_joined_constant(column, first.rows) for column in columns]
@@ -179,6 +181,13 @@ class Graph:
         if number == len(self.nodes):
             self.nodes.append(node)
         return Lane(self, number)
+
+
+def tangled(value: Real) -> Real:
+    """The same value, marked as one of which bounds would prove nothing, at a great cost."""
+    if type(value) is Lane:
+        value.graph.tangled.add(value.node)
+    return value
 
 
 def _joined_constant(values: Sequence[Any], rows: int) -> Any:

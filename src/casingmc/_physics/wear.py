@@ -12,6 +12,7 @@ import numpy as np
 
 from casingmc._core.types import Real
 from casingmc._core.units import FOOT, LENGTH_PER_PRESSURE, PER_PRESSURE, Dimension
+from casingmc._lanes.graph import tangled
 
 # (x - atan x) / x^3 for x up to 1, in powers of x^2: a Chebyshev fit, good to 3e-7 of its value.
 # fmt: off
@@ -124,7 +125,7 @@ class WearLaw:
             depth = np.minimum(depth + 2 * depth * lack / slope, wall)
         # This changes no depth, but gives it bounds, which the steps above are too tangled to have.
         least, most = (np.minimum(share * rough, wall) for share in self.bracket)
-        depth = np.where(depth < most, depth, most)
+        depth = np.where(tangled(depth) < most, depth, most)
         return np.where(wear <= 0, 0.0, np.where(least < depth, depth, least))
 
 
