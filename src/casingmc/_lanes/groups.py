@@ -90,6 +90,11 @@ class Groups:
             sources=sources,
         )
 
+    @property
+    def rows_of_tops(self) -> Array:
+        """(top group, 2) the range of rows."""
+        return self._spans[: self._tops]
+
     def exact_draws(self, _: Bounds, index: int) -> Interval | None:
         """A `Given` for `Bounds` within the joined graph."""
         if index not in self._stored:

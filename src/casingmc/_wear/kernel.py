@@ -63,6 +63,8 @@ class _Tallies(NamedTuple):
     times: Array  # (history,) the first case's string's, if that is not empty
     doubtful: Array  # (top group, vector) a bit for each lane that is not proved safe
     kept: Array
+    crowded: Array  # as in `Programs`
+    outputs: Array  # their registers
 
 
 def count_failures(
@@ -91,7 +93,7 @@ def _run(
     *,
     one_by_one: bool,
 ) -> _Tallies:
-    (program, bounds, tree), (sections, times) = programs, sizes
+    (program, bounds, tree, crowded), (sections, times) = programs, sizes
     block = block or min(sifting.block_for(tree), _BLOCK)
     shape = len(program.constants) // sections, sections + 1
     tallies = _Tallies(
@@ -100,11 +102,13 @@ def _run(
         times=np.zeros((count + 2 * HISTORIES_PER_CALL) * one_by_one, np.float32),
         doubtful=np.zeros((tree.tops, block // WIDTH), np.uint16),
         kept=lane_lists(1, BATCH)[0],
+        crowded=crowded,
+        outputs=program.outputs,
     )
     memory = aligned_zeros(len(_Scratch._fields), block + WIDTH)
     scratch = _Scratch(*(row.ctypes.data for row in memory))
     machines, sieve = sifting.start_machines(program, bounds, tree, block)
-    _count(machines, tree, sieve, program.outputs, (first, first + count), scratch, tallies)
+    _count(machines, tree, sieve, (first, first + count), scratch, tallies)
     return tallies
 
 
@@ -113,7 +117,6 @@ def _count(
     machines: tuple[Machine, Machine],
     own_tree: Tree,
     own_sieve: Sieve,
-    outputs: Array,
     histories: tuple[int, int],
     scratch: _Scratch,
     own_tallies: _Tallies,
@@ -125,7 +128,6 @@ def _count(
         by_reference(own_tallies),
     )
     (first, stop), sections = histories, tallies.curves.shape[1] - 1
-    has_fixed_load = len(outputs) > FIXED_LOAD_TIME
     row_cost = machine.tapes[ROW_TAPE + 1] - machine.tapes[ROW_TAPE]
     for start in range(block_start(first), stop, machine.block):
         vectors = vectors_in_block(machine, start, stop)
@@ -141,23 +143,32 @@ def _count(
                 sifting.is_worthwhile(sieve, case)
                 run_row(machine, case * sections, start, vectors)  # for the onset and the end
             for place in range(sections if is_sifted else 0, sections + 1):
-                times, fixed_times = scratch.string_time, scratch.string_fixed_time
-                if place < sections:
-                    run_row(machine, case * sections + place, start, vectors)
-                    _take(machine, outputs[FAILURE_TIME], vectors, scratch, times)
-                    times = scratch.time
-                curve, other = tallies.curves[case, place], tallies.others[case, place]
-                _add_failures(machine, outputs, vectors, times, scratch.packed, curve, other)
-                if has_fixed_load:
-                    if place < sections:
-                        _take(machine, outputs[FIXED_LOAD_TIME], vectors, scratch, fixed_times)
-                        fixed_times = scratch.time
-                    other[UNDER_FIXED_LOAD] += _before_end(
-                        machine, outputs, vectors, fixed_times, scratch.packed
-                    )
+                _add_place(machine, scratch, tallies, (start, vectors, case), place)
         if len(tallies.times):
             out = address_of(tallies.times) + 4 * (start - block_start(first))
             copy(out, scratch.string_time, vectors)
+
+
+@lean
+def _add_place(
+    machine: Machine, scratch: _Scratch, tallies: _Tallies, at: tuple[int, int, int], place: int
+) -> None:
+    """Count the failures of a section in every history; or, after them all, the string's."""
+    (start, vectors, case), sections, outputs = at, tallies.curves.shape[1] - 1, tallies.outputs
+    times, fixed_times = scratch.string_time, scratch.string_fixed_time
+    if place < sections:
+        run_row(machine, case * sections + place, start, vectors)
+        _take(machine, outputs[FAILURE_TIME], vectors, scratch, times)
+        times = scratch.time
+    curve, other = tallies.curves[case, place], tallies.others[case, place]
+    _add_failures(machine, outputs, vectors, times, scratch.packed, curve, other)
+    if len(outputs) > FIXED_LOAD_TIME:
+        if place < sections:
+            _take(machine, outputs[FIXED_LOAD_TIME], vectors, scratch, fixed_times)
+            fixed_times = scratch.time
+        other[UNDER_FIXED_LOAD] += _before_end(
+            machine, outputs, vectors, fixed_times, scratch.packed
+        )
 
 
 @spliced
@@ -174,9 +185,12 @@ def _sift(
     (start, vectors, case), result = at, groups.results[VALUES, 0]
     first_group, first_row = case * len(tree.children), case * (tallies.curves.shape[1] - 1)
     for top in range(tree.tops):
-        run_row(groups, first_group + top, start, vectors)
-        bounds, stride = groups.registers[result]
-        sifting.note_doubtful(tallies.doubtful[top], bounds, stride, vectors)
+        for section in range(tallies.crowded[top, 0], tallies.crowded[top, 1]):
+            _add_place(machine, scratch, tallies, at, section)
+        if tallies.crowded[top, 1] == 0:
+            run_row(groups, first_group + top, start, vectors)
+            bounds, stride = groups.registers[result]
+            sifting.note_doubtful(tallies.doubtful[top], bounds, stride, vectors)
     sifting.push_tops(sieve, tallies.doubtful, vectors)
     while sifting.split(tree, sieve):
         if sieve.counts[GROUPS]:
