@@ -27,9 +27,11 @@ def show_rough_score() -> None:
     halvings = np.linspace(0, 16, 3201)
     whole = np.ceil(halvings)
     score = -special.ndtri(2.0**-whole * (1 + whole - halvings) / 2)
-    powers, ones = np.vander(halvings / 16, 5, increasing=True), np.ones((len(score), 1))
+    fraction = 1 + halvings % 1
+    bent = halvings + 0.3466 * fraction * (fraction - 3)
+    powers, ones = np.vander(bent / 16, 7, increasing=True), np.ones((len(score), 1))
     limits = np.block([[powers, -ones], [-powers, -ones]]), np.concatenate([score, -score])
-    *scaled, error = optimize.linprog([0] * 5 + [1], *limits, bounds=(None, None)).x
+    *scaled, error = optimize.linprog([0] * 7 + [1], *limits, bounds=(None, None)).x
     print(f"# largest error {error:.4f}")
     print(f"_ROUGH_SCORE = ({', '.join(f'{c / 16**n:.9g}' for n, c in enumerate(scaled))})")
 

@@ -53,10 +53,18 @@ class Bounds:
     """Intervals, built in a `target` graph, for the nodes of a `source` graph."""
 
     def __init__(
-        self, source: Graph, target: Graph, *given: Given, supplied: Range = ANYTHING
+        self,
+        source: Graph,
+        target: Graph,
+        *given: Given,
+        supplied: Range = ANYTHING,
+        rough: bool = False,
     ) -> None:
-        """Ports and constants that differ by row must be `given`, unless the graphs are one."""
-        self.source, self.target, self._supplied = source, target, supplied
+        """Ports and constants that differ by row must be `given`, unless the graphs are one.
+
+        With `rough`, no normal score is worked out exactly.
+        """
+        self.source, self.target, self._supplied, self._rough = source, target, supplied, rough
         self._given = (*given, _unknown_if_tangled) if source.tangled else given
         self._intervals: dict[int, Interval] = {}
 
@@ -111,7 +119,7 @@ class Bounds:
     def _score(self, rank: Interval, is_stored: bool) -> Interval:
         """In a graph of their own, bounds leave the scores of stored draws for later."""
         graph, known = self.target, Range(-SCORE_REACH, SCORE_REACH)
-        if rank.is_exact and (graph is self.source or not is_stored):
+        if rank.is_exact and not self._rough and (graph is self.source or not is_stored):
             return Interval.exact(graph.apply(Op.SCORE, rank.low), known)
         low, high = (
             graph.apply(Op.ROUGH_SCORE, *end) for end in ((rank.low, -1.0), (rank.high, 1.0))

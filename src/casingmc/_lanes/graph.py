@@ -20,10 +20,14 @@ _FIRST_LEAF = int(Op.FLOAT)  # looking up a member of an Enum is slow
 
 
 class Routine(NamedTuple):
-    """Values to compute on demand. A `gathering` one stops short of the ports."""
+    """Values to compute on demand. A `gathering` one stops short of the ports.
+
+    What a `deferred` one needs is not worked out for every history, but only by a gathering.
+    """
 
     roots: tuple[int, ...]
     gathering: bool = False
+    deferred: bool = False
 
 
 def operands_of(node: Node) -> Node:
@@ -100,9 +104,10 @@ class Graph:
         self.outputs.append(self.lift(value).node)
         return len(self.outputs) - 1
 
-    def routine(self, *values: Real) -> int:
+    def routine(self, *values: Real, deferred: bool = False) -> int:
         """Have values that depend on ports computed on demand. Returns the routine's index."""
-        self.routines.append(Routine(tuple(self.lift(value).node for value in values)))
+        roots = tuple(self.lift(value).node for value in values)
+        self.routines.append(Routine(roots, deferred=deferred))
         return len(self.routines) - 1
 
     def inputs_of(self, value: "Lane") -> list["Lane"]:
@@ -117,7 +122,7 @@ class Graph:
     def gathering(self, *routines: int) -> int:
         """A routine that works out what these need, for a list of (history, row) pairs."""
         roots = tuple(root for routine in routines for root in self.routines[routine].roots)
-        self.routines.append(Routine(roots, gathering=True))
+        self.routines.append(Routine(roots, gathering=True, deferred=True))
         return len(self.routines) - 1
 
     def apply(self, op: Op, *operands: Real) -> "Lane":

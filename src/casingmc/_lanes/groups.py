@@ -51,8 +51,7 @@ NO_TREE = Tree(
 class Groups:
     """A `Given` for `Bounds` from a joined graph to `self.graph`, which has a row for each group.
 
-    Draws that differ by row, or all those of a lone row, are moved to the block's store, in the
-    joined graph too.
+    Draws that differ by row are moved to the block's store, in the joined graph too.
     """
 
     def __init__(self, source: Graph, places: Sequence[int], cuts: Array, supplied: Range) -> None:
@@ -119,7 +118,7 @@ class Groups:
     def _store(self, index: int, slots: dict[tuple[int, ...], int], known: Range) -> None:
         source = self._source
         words = [source.constants[source.nodes[word][1]] for word in source.nodes[index][1:]]
-        if np.ndarray in map(type, words) or source.rows == 1:
+        if np.ndarray in map(type, words):
             addresses = np.column_stack(np.broadcast_arrays(*words)).astype(np.int64).tolist()
             before = len(self._streams) if slots is self._copies else 0
             by_row = [before + slots.setdefault(tuple(one), len(slots)) for one in addresses]

@@ -182,8 +182,10 @@ def run_tape(machine: Machine, registers: Array, tape: int, start: int, vectors:
                 _function(op, out, count, a, b)
             else:
                 c, d = _operand(where, code[line, 4]), _operand(where, code[line, 5])
-                if op <= Op.SCALED_ROUGH_SCORE:
-                    _scores(op, out, count, a, b, c, d)
+                if op <= Op.SCALED_SCORE:
+                    _scores(op, out, count, a, c, d)
+                elif op <= Op.SCALED_ROUGH_SCORE:
+                    _rough_scores(op, out, count, a, b, c, d)
                 elif op <= Op.WHERE_AT_MOST:
                     _choice(op, out, count, a, b, c, d)
                 elif op == Op.STORED and tape < FIRST_ROUTINE:
@@ -285,7 +287,13 @@ def _arithmetic(op: int, out: int, vectors: int, a: Operand, b: Operand) -> None
 @inlined
 def _fused(op: int, out: int, vectors: int, a: Operand, b: Operand, c: Operand) -> None:
     v.keep_small()
-    if op == Op.MULTIPLY_ADD:
+    if c[1] == 0 and min(a[1], b[1]) == 0:  # a line, for which one load a vector is enough
+        slope, x = (_get(a, 0), b) if a[1] == 0 else (_get(b, 0), a)
+        slope = v.negative(slope) if op == Op.SUBTRACT_PRODUCT else slope
+        offset = v.negative(_get(c, 0)) if op == Op.MULTIPLY_SUBTRACT else _get(c, 0)
+        for i in range(vectors):
+            _put(out, i, v.fma(slope, _get(x, i), offset))
+    elif op == Op.MULTIPLY_ADD:
         for i in range(vectors):
             _put(out, i, v.fma(_get(a, i), _get(b, i), _get(c, i)))
     elif op == Op.MULTIPLY_SUBTRACT:
@@ -333,21 +341,29 @@ def _logarithmic(op: int, out: int, vectors: int, a: Operand) -> None:
 
 
 @lean
-def _scores(
-    op: int, out: int, vectors: int, a: Operand, b: Operand, c: Operand, d: Operand
-) -> None:
+def _scores(op: int, out: int, vectors: int, a: Operand, c: Operand, d: Operand) -> None:
     v.keep_apart()
     if op == Op.SCORE:
         for i in range(vectors):
             _put(out, i, score(_get(a, i)))
-    elif op == Op.SCALED_SCORE:
+    else:
         for i in range(vectors):
             _put(out, i, v.fma(score(_get(a, i)), _get(c, i), _get(d, i)))
-    else:
-        side, is_scaled = _get(b, 0), op == Op.SCALED_ROUGH_SCORE
+
+
+@lean
+def _rough_scores(
+    op: int, out: int, vectors: int, a: Operand, b: Operand, c: Operand, d: Operand
+) -> None:
+    v.keep_apart()
+    v.keep_small()
+    side = _get(b, 0)
+    if op == Op.ROUGH_SCORE:
         for i in range(vectors):
-            value = rough_score(_get(a, i), side)
-            _put(out, i, v.fma(value, _get(c, i), _get(d, i)) if is_scaled else value)
+            _put(out, i, rough_score(_get(a, i), side))
+    else:
+        for i in range(vectors):
+            _put(out, i, v.fma(rough_score(_get(a, i), side), _get(c, i), _get(d, i)))
 
 
 @inlined

@@ -21,8 +21,8 @@ class Op(IntEnum):
     LOG = 12
     EXP = 13
     SCORE = 14  # the normal score of rank a
-    ROUGH_SCORE = 15  # a quick bound on it: the upper one if b is 1, the lower if -1
-    SCALED_SCORE = 16  # the same two, times c and plus d; only the linker makes these
+    SCALED_SCORE = 15  # the same, times c and plus d; only the linker makes it
+    ROUGH_SCORE = 16  # a quick bound on the score: the upper one if b is 1, the lower if -1
     SCALED_ROUGH_SCORE = 17
     WHERE_LESS = 18  # c if a < b else d
     WHERE_AT_MOST = 19  # c if a <= b else d

@@ -46,7 +46,7 @@ class Program:
 def link(graphs: Sequence[Graph], ports: int = 0) -> Program:
     """One program that runs every row of the first graph, then of the second, and so on."""
     graph = copy(graphs[0]) if len(graphs) == 1 else Graph.joined(graphs)
-    wanted = [*graph.outputs, *(root for roots, _ in graph.routines for root in roots)]
+    wanted = [*graph.outputs, *(root for routine in graph.routines for root in routine.roots)]
     graph.nodes, needed = _with_scaled_scores(graph, wanted)
     nodes = graph.nodes
     leaves = [index for index in needed if nodes[index][0] in _CONSTANTS]
@@ -56,19 +56,19 @@ def link(graphs: Sequence[Graph], ports: int = 0) -> Program:
     levels = _levels(graph, needed, {leaves[column] for column in np.flatnonzero(varies)})
     fixed = {n: nodes[n][1] for n in graph.ported.intersection(needed) if nodes[n][0] is Op.PORT}
     fixed |= {leaves[column]: ports + place for place, column in enumerate(order.tolist())}
-    shared = levels[0].union(fixed)
-    steady = shared | levels[1]
-
-    tapes = [[n for n in needed if n in level and n not in fixed] for level in levels]
+    eager = [root for routine in graph.routines if not routine.deferred for root in routine.roots]
+    eager = graph.needed([*graph.outputs, *eager])
+    tapes = [[n for n in eager if n in level and n not in fixed] for level in levels]
+    shared, steady = {*tapes[SHARED_TAPE], *fixed}, set(fixed).union(*levels)
     reads = [_reads(nodes, tapes[ROW_TAPE], graph.outputs)]
-    for roots, gathering in graph.routines:
+    for roots, gathering, _ in graph.routines:
         tape = graph.needed(roots, steady)
         if gathering:
             roots = tuple(sorted(_reads(nodes, tape, roots) - graph.ported))
             tape = graph.needed(roots, shared)
         tapes.append(tape)
         reads.append(_reads(nodes, tape, roots))
-    lasting = {n for roots, _ in graph.routines for n in roots}.union(*reads, graph.outputs)
+    lasting = set(wanted).union(*reads)
     stored = {index for index in levels[1] if nodes[index][0] is Op.STORED}
     lasting |= stored
     allocator = _Allocator(nodes, fixed, ports + len(leaves), lasting)
@@ -76,7 +76,7 @@ def link(graphs: Sequence[Graph], ports: int = 0) -> Program:
     results, carried = [], []
     reads_port = np.zeros((len(graph.routines), ports), bool)
     uniform = range(ports + int(varies.sum()), ports + len(leaves))
-    for number, (roots, gathering) in enumerate(graph.routines):
+    for number, (roots, gathering, _) in enumerate(graph.routines):
         code += allocator.assemble(tapes[FIRST_ROUTINE + number])
         results.append([] if gathering else [allocator.register[root] for root in roots])
         sources = sorted(allocator.register[index] for index in reads[1 + number])

@@ -201,10 +201,6 @@ def split(tree: Tree, sieve: Sieve) -> bool:
         return False
     to_groups = address_of(sieve.batches[GROUPS, ENTRIES])
     to_rows = address_of(sieve.batches[ROWS, ENTRIES])
-    if len(tree.children) == 1 and tree.children[0, 1] == 1:  # a lone row
-        rows = min(size, BATCH)
-        size -= rows
-        copy(to_rows, address_of(sieve.stack) + 4 * size, vectors_for(rows))
     steps = v.counting(0) << LANE_BITS
     while size and max(groups, rows) <= BATCH - MOST_CHILDREN:
         size -= 1

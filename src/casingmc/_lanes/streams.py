@@ -8,7 +8,7 @@ from numba import int64
 
 from casingmc._core.jit import inlined, lean
 from casingmc._lanes import vector as v
-from casingmc._lanes.elementary import least, normal_size
+from casingmc._lanes.elementary import normal_size
 from casingmc._lanes.vector import VECTOR_BYTES, WIDTH, Vector
 
 # One Philox call serves four vectors, so blocks start and end at multiples of this.
@@ -25,8 +25,15 @@ _RANK_MIRROR = 0x7F000000
 # No score is farther from 0, nor any bound on one.
 SCORE_REACH = 9.2
 # The size of a score against the halvings of its two tails, from scripts/fit_polynomials.py.
-_ROUGH_SCORE = (0.0303094674, 0.672487128, -0.0697354248, 0.00467165728, -0.000118788142)
-_ROUGH_ERROR, _MOST_HALVINGS, _FARTHEST_ERROR = 0.038, 16.0, 4.82
+# fmt: off
+_ROUGH_SCORE = (
+    0.492223923, 0.616911392, -0.102873747, 0.0173106261, -0.0017367094,
+    8.90856792e-05, -1.79731633e-06,
+)
+# fmt: on
+_ROUGH_ERROR, _MOST_HALVINGS = 0.0095, 16.0
+# The bits of a float are a broken line through its logarithm. A parabola of this height mends it.
+_BEND = 0.3466
 _HALVINGS_OF_MEDIAN = 0x30000000 / 2**23
 
 # The two halves of the input's hash, then of the seed, which is the same in every lane.
@@ -60,16 +67,16 @@ def philox(c0: Vector, c1: Vector, stream: Stream) -> State:
 
 
 @inlined
-def _history_words(stream: Stream, history: int, purpose: int) -> State:
-    counter = history // HISTORIES_PER_CALL * WIDTH
-    return philox(v.counting(counter), v.words((counter >> 32) | purpose), stream)
+def _counter(history: int) -> int:
+    return history // HISTORIES_PER_CALL * WIDTH
 
 
 @lean
 def draw_words(out: int, vectors: int, stream: Stream, first: int, purpose: int) -> None:
     """Write one random word per history, from history `first` on."""
     for index in range(0, vectors, 4):
-        a, b, c, d = _history_words(stream, first + index * WIDTH, purpose)
+        counter = _counter(first + index * WIDTH)
+        a, b, c, d = philox(v.counting(counter), v.words((counter >> 32) | purpose), stream)
         address = out + index * VECTOR_BYTES
         v.store_words(address, a)
         v.store_words(address + VECTOR_BYTES, b)
@@ -112,25 +119,27 @@ def rough_score(rank: Vector, side: Vector) -> Vector:
     """A bound on a rank's score at a quarter of the cost: the upper one where `side` is 1."""
     sign = v.as_words(rank) & _SIGN
     halvings = v.fma(v.to_floats(v.as_words(rank) ^ sign), 2.0**-23, -_HALVINGS_OF_MEDIAN)
-    within, (c0, c1, c2, c3, c4) = least(halvings, v.floats(_MOST_HALVINGS)), _ROUGH_SCORE
-    size = v.fma(v.fma(v.fma(v.fma(within, c4, c3), within, c2), within, c1), within, c0)
-    error = v.select(halvings > _MOST_HALVINGS, _FARTHEST_ERROR, _ROUGH_ERROR)
-    return v.fma(error, side, v.as_floats(v.as_words(size) ^ sign))
+    fraction = v.as_floats((v.as_words(rank) & 0x007FFFFF) | 0x3F800000)
+    x = v.fma(v.fma(fraction, _BEND, -3 * _BEND), fraction, halvings)
+    size = v.polynomial(x, _ROUGH_SCORE)
+    near = v.fma(_ROUGH_ERROR, side, v.as_floats(v.as_words(size) ^ sign))
+    return v.select(halvings > _MOST_HALVINGS, side * SCORE_REACH, near)
 
 
 @inlined
 def draw_ranks(out: int, vectors: int, stream: tuple[int, ...], first: int, spare: int) -> None:
     """Write one rank per history. `spare` is room for four vectors."""
     address = v.words(stream[0]), v.words(stream[1]), v.words(stream[2]), v.words(stream[3])
-    half = v.floats(0.5)
+    # With the counter's upper word held still, part of the first two rounds leaves the loop.
+    half, upper = v.floats(0.5), _counter(first) >> 32
     for index in range(0, vectors, 4):
         history, at = first + index * WIDTH, out + index * VECTOR_BYTES
-        a, b, c, d = _history_words(address, history, 0)
+        a, b, c, d = philox(v.counting(_counter(history)), v.words(upper), address)
         nearest = v.lesser_signed(
             v.lesser_signed(from_nearer_end(a), from_nearer_end(b)),
             v.lesser_signed(from_nearer_end(c), from_nearer_end(d)),
         )
-        if v.lane_bits(nearest < _FAR_TAIL):
+        if v.lane_bits(nearest < _FAR_TAIL) | ((_counter(history) >> 32) ^ upper):
             _draw_far_ranks(at, address, history, spare)
         else:
             v.store(at, rank(a, half))

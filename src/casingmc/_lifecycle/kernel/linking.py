@@ -53,9 +53,12 @@ def link_cases(traced: Sequence[Traced], supplied: Range) -> Linked:
     rows, times = len(shape.place_of_row), _times(shape, graph, len(traced))
     ports, lookups = times.reach.shape[2], Lookups(graph)
 
+    # The points of a single pipe share their scores, and so gain nothing by putting them off.
+    defers = shape.early_exit and graph.rows == 1
+
     def lower_bounds(target: Graph, *given: Given) -> list[Lane]:
         by_span = [
-            Bounds(graph, target, _signals(reach), *given, lookups, supplied=supplied)
+            Bounds(graph, target, _signals(reach), *given, lookups, supplied=supplied, rough=defers)
             for reach in times.reach.swapaxes(0, 1)
         ]
         return [
@@ -67,8 +70,7 @@ def link_cases(traced: Sequence[Traced], supplied: Range) -> Linked:
         np.flatnonzero(times.span_of_cause == s).tolist() for s in range(len(times.span_acts))
     ]
     groups = None
-    # The points of a single pipe share their draws, and so gain nothing by putting them off.
-    if shape.early_exit and (rows > 1 or len(traced) == 1):
+    if shape.early_exit and rows > 1:
         groups = Groups(graph, shape.place_of_row, np.array(shape.section_of_row), supplied)
         bounds = lower_bounds(groups.graph, groups)
         for bound in bounds:
@@ -82,8 +84,8 @@ def link_cases(traced: Sequence[Traced], supplied: Range) -> Linked:
     for bound, (margin, scale, _) in zip(bounds, margins, strict=True):
         # A scan runs the bound too, so it needs the inputs of both.
         scanned = margin, scale, *drawn, *graph.inputs_of(bound)
-        routines = graph.routine(bound, *drawn), graph.routine(*scanned)
-        graph.gathering(*(routines if groups else ()))
+        routines = graph.routine(bound, *drawn), graph.routine(*scanned, deferred=defers)
+        graph.gathering(*(routines if groups or defers else ()))
     program = link([graph], ports)
 
     def samplers(listed: Sequence[Sampler]) -> Array:
@@ -113,6 +115,7 @@ def link_cases(traced: Sequence[Traced], supplied: Range) -> Linked:
         ),
         place_of_row=np.array(shape.place_of_row, np.int64),
         early_exit=shape.early_exit,
+        defers=defers,
         shared_months=shape.early_exit
         and graph.rows >= _ROWS_THAT_SHARE_MONTHS
         and not drawn_apart,

@@ -9,7 +9,7 @@ from casingmc._core.jit import inlined, lean, spliced
 from casingmc._core.types import Array
 from casingmc._lanes import vector as v
 from casingmc._lanes.elementary import greatest, least
-from casingmc._lanes.gather import point, vector_of
+from casingmc._lanes.gather import gather, gather_inputs, point, vector_of, vectors_for
 from casingmc._lanes.machine import Machine, address_of, run_tape
 from casingmc._lanes.monthly import draw_values
 from casingmc._lanes.program import FIRST_ROUTINE
@@ -21,9 +21,11 @@ from casingmc._lifecycle.kernel.workspace import (
     BEFORE,
     BOUND,
     EARLIEST,
+    GATHERING,
     KEPT,
     LIVE,
     MARGIN,
+    NARROWED,
     NON_PHYSICAL,
     POSITIONS,
     ROUTINES_PER_CAUSE,
@@ -52,6 +54,8 @@ def scan(
     (start, stop), registers, lists = schedule.windows[window], work.repeated.registers, work.lists
     routine, bound = ROUTINES_PER_CAUSE * task[2] + MARGIN, ROUTINES_PER_CAUSE * task[2] + BOUND
     length = machine.tapes[FIRST_ROUTINE + routine + 1] - machine.tapes[FIRST_ROUTINE + routine]
+    if schedule.defers:
+        source = _work_out_inputs(machine, work, source, task[2], vectors_for(count))
     for group in range(0, count, WIDTH):
         kept = v.load_words(address_of(lists[KEPT]) + 4 * group)
         # Without early exit, every list is in order.
@@ -64,7 +68,7 @@ def scan(
         while schedule.early_exit and months > 1 and not v.lane_bits(latest >= start + months - 1):
             months -= 1
         span = start, start + months
-        _load_inputs(machine, work, routine, source, positions, run)
+        _load_inputs(machine, work, routine, source, positions, group if schedule.defers else run)
         if schedule.shared_months:
             before = v.gather(address_of(work.product[window]), lanes)
         else:
@@ -89,6 +93,18 @@ def scan(
                 part = window, group, first, min(_MONTHS_IN_RUN, months - first)
                 _step(machine, schedule, work, task[2], pairs, part, latest)
                 latest = v.select(is_real, v.gather(address_of(work.month), lanes), -1.0)
+
+
+@spliced
+def _work_out_inputs(
+    machine: Machine, work: Workspace, source: Array, cause: int, vectors: int
+) -> Array:
+    """The registers in which the kept lanes' exact values follow one another."""
+    routine, listed = ROUTINES_PER_CAUSE * cause + GATHERING, address_of(work.lists[NARROWED])
+    gather(listed, address_of(work.lists[POSITIONS]), address_of(work.lists[KEPT]), vectors)
+    gather_inputs(machine, routine, source, work.exact, (listed, int64(0)), vectors)
+    run_tape(machine, work.exact.registers, FIRST_ROUTINE + routine, int64(0), vectors)
+    return work.exact.registers
 
 
 @inlined

@@ -9,7 +9,7 @@ from casingmc._core.types import Array
 from casingmc._lanes import vector as v
 from casingmc._lanes.elementary import greatest, least
 from casingmc._lanes.gather import gather, point
-from casingmc._lanes.machine import Machine, address_of
+from casingmc._lanes.machine import Machine, address_of, copy
 from casingmc._lanes.monthly import Whose, draw_extremes, draw_products, multiply_by_draws
 from casingmc._lanes.vector import VECTOR_BYTES, Vector
 from casingmc._lifecycle.kernel.workspace import AFTER, ALL, Schedule, Workspace
@@ -80,13 +80,13 @@ def advance(
     if only_ends:
         listed = start, lanes[0], lanes[1]
         multiply_by_draws(machine, schedule.factors[only], registers, listed, span, products)
-    for index in range(lanes[1]):
+        copy(address_of(extremes[0]), products[1], lanes[1])
+        copy(address_of(extremes[1]), products[0], lanes[1])
+    for index in range(0 if only_ends else lanes[1]):
         offset = index * VECTOR_BYTES
         whose = registers, index, start, v.load_words(lanes[0] + offset)
         low = high = after = v.load(products[0] + offset)
-        if only_ends:
-            low = after = v.load(products[1] + offset)
-        elif acting:
+        if acting:
             low = after = draw_product(machine, schedule, work, whose, window, span, high)
             for month in range(0 if schedule.product_falls else span[1] - span[0]):
                 value = v.load(address_of(work.months) + month * VECTOR_BYTES)
@@ -94,12 +94,15 @@ def advance(
         v.store(products[1] + offset, after)
         v.store(address_of(extremes[0]) + offset, low)
         v.store(address_of(extremes[1]) + offset, high)
-        for port in range(2, drawn_ports(schedule), 2):
-            if (
-                routine < 0
-                or machine.reads_port[routine, port]
-                or machine.reads_port[routine, port + 1]
-            ):
+    for port in range(2, drawn_ports(schedule), 2):
+        if (
+            routine < 0
+            or machine.reads_port[routine, port]
+            or machine.reads_port[routine, port + 1]
+        ):
+            for index in range(lanes[1]):
+                offset = index * VECTOR_BYTES
+                whose = registers, index, start, v.load_words(lanes[0] + offset)
                 out = address_of(extremes[port]) + offset, address_of(extremes[port + 1]) + offset
                 draw_extremes(machine, schedule.monthly[port // 2 - 1], whose, span, out)
 

@@ -23,7 +23,7 @@ from casingmc._lifecycle.kernel.workspace import (
 
 # Bytes of registers to aim at: large blocks fill the vectors of undecided lanes, and small ones
 # stay in cache.
-_CACHE_BYTES = 256 * 1024
+_CACHE_BYTES = 2**20
 _BLOCKS = (512, 1024, 2048, 4096)
 # Instructions times lifecycles in one call, about a tenth of a second.
 _WORK_PER_CHUNK = 2**31
@@ -63,7 +63,7 @@ class Simulation:
         saving = 64 if schedule.shared_months else 4 if schedule.early_exit else 1
         work = len(program.constants) * (schedule.row_cost + stepped // saving)
         work //= _USUAL_GAIN_OF_GROUPS if self.tree.tops else 1
-        return int(np.clip(_WORK_PER_CHUNK // max(work, 1), 64, 2**20)) // 64 * 64
+        return int(np.clip(_WORK_PER_CHUNK // max(work, 1), 64, 2**22)) // 64 * 64
 
     def run(
         self,

@@ -59,6 +59,7 @@ class Schedule(NamedTuple):
     row_cost: int  # the instructions that bound one row by itself
     place_of_row: Array
     early_exit: bool
+    defers: bool  # whether bounds take rough scores, and leave the exact ones to a scan
     # Whether to draw all months for a block at once, because many rows or points will share them.
     shared_months: bool
 
@@ -67,6 +68,7 @@ class Workspace(NamedTuple):
     """One thread's memory. Lists are padded to whole vectors."""
 
     packed: View  # of the live lanes
+    exact: View  # of those to be scanned, where that is deferred
     repeated: View  # in which one gathered vector serves every month
     lists: Array
     failures: Array  # (1,) the length of the list of failed lanes
@@ -112,6 +114,7 @@ def start_workspace(machine: Machine, schedule: Schedule, tree: Tree) -> Workspa
     lists[ALL], product[0] = np.arange(lists.shape[1]), 1
     return Workspace(
         packed=start_view(machine, longest),
+        exact=start_view(machine, longest * schedule.defers),
         repeated=start_view(machine, 0),
         lists=lists,
         failures=np.zeros(1, np.int64),
