@@ -115,6 +115,23 @@ def test_a_string_has_its_safety_factors_along_depth():
     assert result.summary["design"]["lsd_safe"] is not None
 
 
+def test_the_design_check_takes_a_declining_load_at_both_its_ends():
+    def checked(decline):
+        shut_in = {"type": "gas-to-surface", "backup": "mud"} | decline
+        changes = {"load.leak": shut_in, "well.mud": "1.6 sg", "well.formation_fluid": "0 sg"}
+        changes |= {"casing.yield_derating": "0 /K", "phase.production.loads": ["leak"]}
+        changes |= {"well.pore_gradient.mean": "1.1 sg"}
+        result = casingmc.run("full-string", samples=10, overrides=changes)
+        return dict(zip(result["cause"], result["wsd_safety_factor"], strict=True))
+
+    full, emptied = checked({}), checked({"decline": "100 %/year"})
+    # With nothing left inside, the table's rating of 9-5/8 53.5 L80 bears all the mud.
+    depleted = 6620 * PSI / (9.80665 * 1600 * 3000)
+    assert emptied["leak: collapse"][-1] == pytest.approx(depleted, rel=2e-3)
+    assert depleted < 1 < 2 < full["leak: collapse"][-1]
+    np.testing.assert_allclose(emptied["leak: burst"], full["leak: burst"], rtol=1e-12)
+
+
 def test_causes_and_places_add_up_to_the_whole():
     result = casingmc.run("full-string", samples=1500, overrides={"casing.joint_length": "200 m"})
     whole = result.summary["failure_probability"]

@@ -20,21 +20,26 @@ _LARGEST_FACTOR = 1e4
 
 
 class DesignBasis:
-    """Values are by row; for a load that is a formula of time, by month and row."""
+    """Values are by row; for a load that changes with time, by month and row."""
 
     def __init__(self, layout: Layout) -> None:
         case, signals = layout.case, new_signals(layout.case)
         self.layout, self.model = layout, Model(case, layout, MedianDraws(layout.places))
-        # Such a load may be at its worst in any month.
-        self.timed = [k for k in case.own_formulas if k.startswith("load.") and k in signals]
-        for key in self.timed:
-            signals[key] = Calendar.of(case).years(key)[Calendar.of(case).acts(key), None]
+        # A formula may be at its worst in any month. A decline is so at one end, and at its start
+        # on a single pipe, which can only burst.
+        self._months: dict[str, Array] = {}
+        for name in (name for name in case.listed_loads if case.load[name].is_timed):
+            acting = np.flatnonzero(Calendar.of(case).acts(key := f"load.{name}"))
+            if key in case.own_formulas or case.section:
+                self._months[key] = acting if key in case.own_formulas else acting[[0, -1]]
+                signals[key] = Calendar.of(case).years(key)[self._months[key], None]
+        self.timed = self._months.keys()
         self._moment = Moment(signals)
         self._properties: dict[str, Real] = {"crack_depth": 0.0}
 
     def months_of(self, load: str) -> Array:
-        """The months of life, from 1, in which a load acts."""
-        return np.flatnonzero(Calendar.of(self.layout.case).acts(f"load.{load}")) + 1
+        """The months of life, from 1, in which a load that is `timed` is judged."""
+        return self._months[f"load.{load}"] + 1
 
     def nominal(self, key: str) -> Real:
         """A property of the pipe."""

@@ -123,7 +123,7 @@ def _forces(basis: DesignBasis, check: Check) -> Part:
 
 
 def _worst_months(basis: DesignBasis, load: str, by_month: Part) -> dict[int, str]:
-    """A load that is a formula of time is given in each month that is worst for some check."""
+    """A load that changes with time is given in each month that is worst for some check."""
     if len(by_month["depth"]) == 1:
         stage = basis.layout.case.stage(load)
         return {0: stage.phases[0] if stage and load != stage.load else ""}
