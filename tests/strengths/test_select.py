@@ -60,6 +60,17 @@ def test_choice_is_that_of_the_closed_form(target):
     assert "wall of 0.472 in and yield strength of 80 ksi" in summary["assumptions"][0]
 
 
+@pytest.mark.parametrize(("std", "samples"), [(0.06, 20_000), (0.4, 1000)])
+def test_a_wsd_pipe_that_fails_is_run_until_its_probability_is_known(std, samples):
+    changes = {"well.pore_gradient": {"distribution": "lognormal", "mean": "0.5 psi/ft"}}
+    changes |= {"well.pore_gradient.std": f"{std} psi/ft", "design.burst_factor": 1}
+    changes |= {"degradation.loss": {"type": "wall-factor", "factor": 1 - std}}
+    changes |= {"phase.once.degradation": ["loss"]}
+    chosen = casingmc.select(CASE, target=1e-6, grades="L80", overrides=changes).summary["wsd_pipe"]
+    assert (chosen["verdict"], chosen["samples"]) == ("fails", samples)
+    assert np.ptp(chosen["interval"]) < 0.2 * chosen["failure_probability"]
+
+
 def test_the_bound_decides_and_not_the_estimate():
     chosen = casingmc.select(CASE, target=1e-4, grades="L80").summary["pipe"]
     target = (chosen["failure_probability"] + chosen["interval"][1]) / 2

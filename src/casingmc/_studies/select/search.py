@@ -34,6 +34,8 @@ __all__ = ["describe", "select"]
 _TARGET = Quantity(NUMBER, above=0, at_most=0.5)
 # Short runs rule out a pipe whose lower bound is this many times the target.
 _CLEARLY_ABOVE = 1.5
+# The width of an interval, over its estimate, at which a pipe that fails needs no longer run.
+_CLOSE = 0.2
 _PLAIN_SCREEN, _SCREEN = 1000, 4000
 # A plain screen that expects so many failures at the target does without a search for rare ones.
 _SCREENED_FAILURES, _LONGEST_PLAIN_SCREEN = 12, 120_000
@@ -176,6 +178,12 @@ class _Trials:
                 self._run(pipe, self.method, _SCREEN)
         return self.done[pipe].low > _CLEARLY_ABOVE * self.target
 
+    def is_settled(self, pipe: Pipe) -> bool:
+        """Whether a short run has shown that a pipe fails, and its probability closely."""
+        trial = self.done[pipe]
+        is_close = trial.high - trial.low <= _CLOSE * trial.estimate
+        return is_close and trial.low > _CLEARLY_ABOVE * self.target
+
     def meets(self, pipe: Pipe) -> bool:
         """Whether a run of full length shows that a pipe meets the target."""
         self._screened.add(pipe)
@@ -223,7 +231,8 @@ def _choose(trials: _Trials, pipes: list[Pipe], progress: Progress | None) -> di
         contends = by_risk and all(
             trials.suits(p) and not trials.clearly_fails(p) for p in best_and_own
         )
-        if (contends or pipe in found.values()) and trials.meets(pipe):
+        is_reported = pipe in found.values() and not trials.is_settled(pipe)
+        if (contends or is_reported) and trials.meets(pipe):
             found |= dict.fromkeys(by_risk, pipe)
         if progress is not None:
             progress(number + 1, len(pipes))
