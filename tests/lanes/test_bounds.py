@@ -160,7 +160,8 @@ def test_the_api_collapse_rating_is_bounded_closely_by_its_table():
     boxes[:, 2] = boxes[:, 0]  # the weakest corner
     values, low, _, _ = bounded(rating, ranges, boxes)
     assert (low <= values).all()
-    assert (low > 0.85 * values).all()
+    assert (low > 0.94 * values).all()
+    assert escapes(rating, ranges) == 0
 
 
 def test_a_score_keeps_within_the_bounds_from_its_rank():
@@ -180,4 +181,4 @@ def test_a_score_keeps_within_the_bounds_from_its_rank():
     assert (high >= np.maximum.accumulate(scores)).all()
     assert found.range.low <= low.min()
     assert high.max() <= found.range.high
-    assert (high - low)[abs(scores) < 4.3].max() < 0.08
+    assert (high - low)[abs(scores) < 4.3].max() < 0.02

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from casingmc._lanes.evaluation import evaluate
+from casingmc._lanes.evaluation import Excerpts, evaluate
 from casingmc._lanes.graph import Graph
 from casingmc._lanes.operations import Op
 from casingmc._lanes.program import link
@@ -52,6 +52,21 @@ def test_any_formula_gives_what_numpy_gives(steps):
         for output, value in zip(found, expected, strict=True):
             wanted = np.broadcast_to(value, (3, 100))
             np.testing.assert_allclose(output[3 * index : 3 * index + 3], wanted, atol=1e-4)
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, len(STEPS) - 1), *[st.integers(0, 50)] * 3), max_size=12),
+    st.lists(st.lists(st.integers(0, 2), min_size=1, max_size=4), min_size=1, max_size=3),
+)
+def test_an_excerpt_gives_the_least_of_what_the_whole_program_gives(steps, calls):
+    graph, inputs = Graph(4), np.random.default_rng(1).uniform(-1, 1, (2, 70)).astype(np.float32)
+    for value in formula([*supplied(graph, 2), np.array([0.5, -0.25, np.nan, 0.75])], steps):
+        graph.output(value)
+    program, ranges = link([graph]), np.array([[0, 2], [3, 4], [1, 3], [2, 4]])
+    whole, excerpts = evaluate(program, 0, 70, inputs), Excerpts(program)
+    expected = np.stack([whole[:, first:stop].min(axis=1) for first, stop in ranges], axis=1)
+    for outputs in map(np.array, calls):
+        np.testing.assert_array_equal(excerpts.least(outputs, ranges, inputs), expected[outputs])
 
 
 @pytest.mark.parametrize(

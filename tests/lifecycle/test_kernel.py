@@ -175,6 +175,12 @@ def test_that_test_notices_a_bound_narrowed_on_purpose(monkeypatch):
     assert differences(near_failure) > 0
 
 
+def test_the_weakest_of_many_like_joints_is_found_whichever_is_tried_first():
+    changes = {"casing.joint_length": "25 m", "phase.production.duration": "200 month"}
+    changes |= {"degradation.corrosion.rate.mean": "0.25 mm/year"}
+    assert differences(changes | {"load.leak.monthly_probability": 0.1}, count=256) == 0
+
+
 @pytest.mark.parametrize("row_cost", [0, 3, 10**9])
 def test_giving_up_on_groups_changes_nothing(row_cost):
     usual = simulation("full-string", GROUPED_STRING | FAST_CORROSION)

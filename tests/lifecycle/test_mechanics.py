@@ -278,5 +278,6 @@ def test_collecting_terms_keeps_the_value_and_drops_a_port_that_cancels():
     assert collected(port + a - (port - b)) == pytest.approx(a + b)
     graph.output(collected(formula(port)))
     graph.replace(port.node, Op.SUPPLIED, graph.word(0))
+    graph.ported.clear()
     found = evaluate(link([graph]), 0, 2, np.array([[2.0, 7.0]], np.float32))[0]
     assert found == pytest.approx(formula(np.array([[2.0], [7.0]])).T, rel=1e-5)

@@ -122,12 +122,15 @@ def test_groups_of_sections_change_no_count(monkeypatch, law, load):
     def tallies():
         opened = open_case("wear-survey", changes)
         (job,) = opened.analysis.plan([opened.case])
-        return job.programs.tree.tops, job.tally(30, 3000)
+        return job.programs.crowded, job.tally(30, 3000)
 
-    tops, grouped = tallies()
+    crowded, grouped = tallies()
+    monkeypatch.setattr("casingmc._wear.programs._LEAST_SHARE_NEAR", 1)
+    sparse, sifted = tallies()
     monkeypatch.setattr("casingmc._wear.programs._FEWEST_GROUPED", 10**6)
     none, plain = tallies()
-    assert (tops > 0, none) == (True, 0)
+    assert (crowded.any(), len(sparse) > 0, sparse.any(), len(none)) == (True, True, False, 0)
     assert plain["curves"].any()
     for key, counts in plain.items():
         np.testing.assert_array_equal(grouped[key], counts)
+        np.testing.assert_array_equal(sifted[key], counts)
