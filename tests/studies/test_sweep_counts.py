@@ -199,9 +199,12 @@ def test_unread_points_behave_as_a_list():
         lambda own: (own.sort(key=lambda point: -point["number"]), own[0], list(own)),
         lambda own: (list(reversed(own)), own.index({"number": 300}), {"number": 9} in own),
         lambda own: (json.dumps(own, indent=1), copy.deepcopy(own), own.copy()),
+        lambda own: (own[3].update(mark=1), own[599], own[3], list(points.json_parts(own))),
+        lambda own: ([one.pop("number") for one in own], list(own), list(points.unkept(own))),
+        lambda own: (own[0].clear(), list(points.unkept(own)), own.append(7), own[-1], own[599]),
         lambda own: pd.DataFrame(own)["number"].sum() + len(pd.json_normalize(own)),
     ):
-        assert use(points.Points(600, parts.__getitem__)) == use(list(plain))
+        assert use(points.Points(600, parts.__getitem__)) == use(copy.deepcopy(plain))
 
 
 @given(st.lists(st.integers(1, 6), min_size=1, max_size=4), st.integers(0, 300), st.data())

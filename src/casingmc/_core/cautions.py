@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
+from operator import attrgetter
 from typing import Any, Self
 
 UNKNOWN_KIND = "unknown"
@@ -29,11 +30,12 @@ _WEIGHTS = {name: weight for weight, name in _NAMES.items()}
 class Caution(str):
     """A warning's text. Code picks warnings by `kind`, never by their words."""
 
+    __slots__ = ("kind", "weight")
     kind: str
     weight: Weight
 
     def __new__(cls, text: str, kind: str, weight: Weight) -> Self:
-        caution = super().__new__(cls, text)
+        caution = str.__new__(cls, text)
         caution.kind, caution.weight = kind, weight
         return caution
 
@@ -74,7 +76,7 @@ def without_fits(warnings: Iterable[str]) -> list[str]:
 
 def warning_fields(warnings: Iterable[str]) -> dict[str, list[str]]:
     """Warnings as three lists of strings, which JSON and TOML can hold; the weightiest first."""
-    ordered = sorted(map(as_caution, warnings), key=lambda caution: caution.weight)
+    ordered = sorted(map(as_caution, warnings), key=attrgetter("weight"))
     return {
         "warnings": list(ordered),
         "warning_kinds": [caution.kind for caution in ordered],
@@ -86,8 +88,7 @@ def cautions_in(fields: Mapping[str, Any]) -> list[Caution]:
     """The warnings of a summary. Read from text, they get back their kinds and weights."""
     texts = fields["warnings"]
     kinds, weights = fields.get("warning_kinds", ()), fields.get("warning_weights", ())
-    is_text = not any(isinstance(text, Caution) for text in texts)
-    if is_text and len(texts) == len(kinds) == len(weights):
+    if Caution not in map(type, texts) and len(texts) == len(kinds) == len(weights):
         return [
             Caution(text, kind, _WEIGHTS.get(weight, Weight.DOUBT))
             for text, kind, weight in zip(texts, kinds, weights, strict=True)

@@ -62,8 +62,13 @@ def _on_numbers(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def _by_numpy(function: Callable[..., Any], *arguments: Any) -> Any:
     """One call for all the cases, where that is sure to give each the bits of its own call."""
-    columns = [one.of_cases if type(one) is PerCase else [one] for one in arguments]
-    if function not in _EXACT or not all(_SCALARS.issuperset(map(type, c)) for c in columns):
+    plain = (one[()] if type(one) is np.ndarray else one for one in arguments)  # 0-d as a scalar
+    columns = [one.of_cases if type(one) is PerCase else [one] for one in plain]
+    if not all(_SCALARS.issuperset(map(type, column)) for column in columns):
+        return _on_numbers(function, *arguments)
+    if function in (np.any, np.all) and len(arguments) == 1:
+        return each(bool, *arguments)
+    if function not in _EXACT:
         return _on_numbers(function, *arguments)
     return PerCase(list(function(*map(np.array, columns))))
 

@@ -1,7 +1,7 @@
 """Deterministic safety factors: new nominal pipe under the median of each load."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from casingmc._core.per_case import by_case
 from casingmc._core.types import Array, Real
 from casingmc._lifecycle.axial.buckled_length import BuckledLength, buckled_length
 from casingmc._lifecycle.design_basis import DesignBasis
-from casingmc._lifecycle.layout import Layout, in_groups
+from casingmc._lifecycle.layout import Layout
 from casingmc._lifecycle.limit_states import Member
 from casingmc._lifecycle.loading import Loading
 from casingmc._lifecycle.model import Check, State
@@ -102,7 +102,7 @@ class DesignCheck:
         return {"basis": "nominal" if self.nominal else "median", **verdicts, "checks": entries}
 
 
-class _Figures(NamedTuple):
+class DesignFigures(NamedTuple):
     """Of a group of cases. `factors` lists each method's in turn, by check."""
 
     checks: tuple[Check, ...]
@@ -115,16 +115,13 @@ class _Figures(NamedTuple):
     buckled: dict[str, BuckledLength]
 
 
-def check_designs(layouts: Sequence[Layout]) -> list[DesignCheck]:
-    """Working-stress and limit-state safety factors for each check of each case."""
-    found: dict[int, DesignCheck] = {}
-    for numbers, figures in in_groups(_figures, dict(enumerate(layouts))):
-        found |= zip(numbers, _of_each(figures, len(numbers), layouts[numbers[0]]), strict=True)
-    return [found[number] for number in range(len(layouts))]
+def check_design(layout: Layout) -> DesignCheck:
+    """Working-stress and limit-state safety factors for each check."""
+    return next(design_checks(design_figures(layout), 1, layout))
 
 
-def _of_each(figures: _Figures, count: int, layout: Layout) -> Iterator[DesignCheck]:
-    """The cases of a group have the same checks, loads and joints."""
+def design_checks(figures: DesignFigures, count: int, layout: Layout) -> Iterator[DesignCheck]:
+    """Of each case in a group. All have the checks, loads and joints of this layout."""
     checks = figures.checks
     by_row = np.empty((count, len(figures.factors) + len(checks), layout.rows))
     for index, factor in enumerate([*figures.factors, *figures.required]):
@@ -152,7 +149,8 @@ def _of_each(figures: _Figures, count: int, layout: Layout) -> Iterator[DesignCh
         yield DesignCheck(checks, own, wanted, *said, figures.buckled, idle, *rest)
 
 
-def _figures(layout: Layout) -> _Figures:
+def design_figures(layout: Layout) -> DesignFigures:
+    """Of one case, or of one that stands for a group."""
     basis = DesignBasis(layout)
     case, model = layout.case, basis.model
 
@@ -184,7 +182,9 @@ def _figures(layout: Layout) -> _Figures:
     modes = {check.mode for check in model.checks} & _DESIGN_STATES.keys()
     rated = has_yield or not modes, has_tensile and (has_yield or modes <= {"burst"})
     is_nominal = all(pipe.nominal for pipe in case.pipes)
-    return _Figures(model.checks, factors, required, is_nominal, rated, worse, wrongly, buckled)
+    return DesignFigures(
+        model.checks, factors, required, is_nominal, rated, worse, wrongly, buckled
+    )
 
 
 def _is_worse_elsewhere(loading: Loading) -> bool:

@@ -4,7 +4,7 @@ A single pipe is one row, and its per-row values are plain floats.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from casingmc._core.types import Array, Real
-from casingmc._inputs.case.merging import Value, separated, together
+from casingmc._inputs.case.merging import Value, together
 from casingmc._inputs.case.schema import KeyedError
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.placement import Stretches
@@ -252,18 +252,18 @@ def in_groups(
     function: Callable[[Layout], Value], layouts: dict[int, Layout]
 ) -> Iterator[tuple[list[int], Value]]:
     """As `together`. A string goes alone, as does a pipe with profiles: they need plain numbers."""
-    cases = ((number, layout.case) for number, layout in layouts.items())
-    pipes = {number: case for number, case in cases if not (case.section or case.tables_by_depth)}
+    known: dict[object, bool] = {}
+
+    def is_plain(case: LifecycleCase) -> bool:
+        # Most points of a sweep share these tables, so few cases need asking.
+        key = id(case.section), id(case.profile), id(case.load), id(case.phase)
+        if key not in known:
+            known[key] = not (case.section or case.tables_by_depth)
+        return known[key]
+
+    pipes = {number: one.case for number, one in layouts.items() if is_plain(one.case)}
     yield from together(lambda case: function(Layout(case)), pipes)
     yield from (([n], function(layout)) for n, layout in layouts.items() if n not in pipes)
-
-
-def for_each_case(function: Callable[[Layout], Value], layouts: Sequence[Layout]) -> list[Value]:
-    """The function's value for each, worked out once for all that `in_groups` can merge."""
-    values: dict[int, Value] = {}
-    for numbers, value in in_groups(function, dict(enumerate(layouts))):
-        values |= zip(numbers, separated(value, len(numbers)), strict=True)
-    return [values[number] for number in range(len(layouts))]
 
 
 def nominal_of(pipe: Pipe, key: str) -> float:

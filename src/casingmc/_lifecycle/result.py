@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +9,18 @@ import numpy as np
 from casingmc._core.cautions import warning_fields
 from casingmc._core.types import Array
 from casingmc._importance.estimate import reliability_index, weighted_interval
+from casingmc._inputs.case.merging import separated
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.cautions import about_design, about_draws, about_inputs
-from casingmc._lifecycle.design_check import METHODS, DesignCheck, check_designs
+from casingmc._lifecycle.design_check import (
+    METHODS,
+    DesignCheck,
+    DesignFigures,
+    design_checks,
+    design_figures,
+)
 from casingmc._lifecycle.kernel.workspace import NON_PHYSICAL
-from casingmc._lifecycle.layout import Layout, for_each_case
+from casingmc._lifecycle.layout import Layout, in_groups
 from casingmc._lifecycle.median_wear import median_wear
 from casingmc._lifecycle.model import checks_of
 from casingmc._results.analysis import Tally
@@ -54,15 +60,15 @@ def lifecycle_results(
 ) -> Bundle:
     """One result per case of a job. Those cases have the same months, checks and places."""
     curves = Curves.of(tally, samples, largest_weight)
-    spread, designs = _Spread(layouts[0].case), check_designs(layouts)
-    settings = for_each_case(partial(_Setting.of, spread), layouts)
+    spread = _Spread(layouts[0].case)
+    settings, designs = zip(*_from_cases_alone(spread, layouts), strict=True)
     depths = np.array([setting.depths for setting in settings])
     points = zip(
         layouts,
         settings,
         designs,
         curves.lives,
-        tally["by_month"].sum(axis=1).tolist(),
+        np.einsum("pmc->pc", tally["by_month"]).tolist(),
         spread.by_check(depths),
         strict=True,
     )
@@ -182,9 +188,21 @@ class _Setting:
     depths: Any
     warnings: list[str]
 
-    @classmethod
-    def of(cls, spread: _Spread, layout: Layout) -> "_Setting":
-        return cls(spread.depths(layout), about_inputs(layout))
+
+def _from_cases_alone(
+    spread: _Spread, layouts: Sequence[Layout]
+) -> list[tuple[_Setting, DesignCheck]]:
+    """Worked out once for all the cases that `in_groups` can merge."""
+
+    def of_group(layout: Layout) -> tuple[_Setting, DesignFigures]:
+        return _Setting(spread.depths(layout), about_inputs(layout)), design_figures(layout)
+
+    found: dict[int, tuple[_Setting, DesignCheck]] = {}
+    for numbers, (setting, figures) in in_groups(of_group, dict(enumerate(layouts))):
+        designs = design_checks(figures, len(numbers), layouts[numbers[0]])
+        pairs = zip(separated(setting, len(numbers)), designs, strict=True)
+        found |= zip(numbers, pairs, strict=True)
+    return [found[number] for number in range(len(layouts))]
 
 
 class _Point(NamedTuple):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from casingmc._inputs.case.document import entry_label
+from casingmc._results.points import unkept
 from casingmc._results.result import Result
 
 _MOST_INPUTS = 400
@@ -82,7 +83,7 @@ def assumptions(result: Result) -> list[str]:
     general = [sentence for kind in kinds for sentence in _ASSUMPTIONS.get(kind, ())]  # type: ignore[arg-type]
     if "lifecycle" in kinds:
         general += [text for key, texts in _BY_TABLE.items() if key in tables for text in texts]
-    summary = result.summary["points"][0] if result.analysis == "sweep" else result.summary
+    summary = unkept(result.summary["points"])[0] if result.analysis == "sweep" else result.summary
     return [*summary.get("assumptions", ()), *general]
 
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from casingmc._core.types import Array
 from casingmc._report import chart as c
 from casingmc._report.chart import View
+from casingmc._results.points import unkept
 from casingmc._results.result import Result
 
 _MOST_TICKS = 11
@@ -89,7 +90,7 @@ class Headline:
 
     @classmethod
     def of(cls, result: Result, view: View) -> "Headline":
-        name, points = result.summary["headline"], result.summary["points"]
+        name, points = result.summary["headline"], unkept(result.summary["points"])
         variable = result.variables[name]
         title = variable.description + ("" if variable.units == "1" else f", {variable.units}")
         limits = {

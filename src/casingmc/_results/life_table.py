@@ -5,6 +5,7 @@ import numpy as np
 from casingmc._core.errors import InputError
 from casingmc._core.types import Array
 from casingmc._results.contents import Contents, Variable
+from casingmc._results.points import unkept
 from casingmc._results.table import Columns
 from casingmc._results.tables import find_table
 from casingmc._stats.lives import Lives
@@ -66,7 +67,7 @@ def _counts(result: Contents) -> tuple[Array, Array]:
     if "censored" in result:
         return failed, result["censored"].reshape(-1, steps)
     summaries = result.summary["points"] if result.analysis == "sweep" else [result.summary]
-    samples = np.array([summary["samples"] for summary in summaries])
+    samples = np.array([summary["samples"] for summary in unkept(summaries)])
     curve = result["failure_probability"].reshape(-1, steps)
     # Under importance sampling the raw counts are biased; the weighted curve is not.
     shares = np.nan_to_num(np.diff(curve, axis=1, prepend=0))

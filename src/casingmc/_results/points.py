@@ -1,7 +1,7 @@
 """The summaries of a sweep's points, held as JSON in parts, and unpacked a part at a time."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -14,26 +14,23 @@ _UNPACKED_ELSEWHERE = object()
 
 
 class Points(list[Any]):
-    """A list, for `json` and pandas, that indexing and looping read without holding it whole.
+    """A list, for `json` and pandas, that unpacks a part when one of its points is asked for.
 
-    Anything else, such as sorting, first unpacks every point and makes it an ordinary list.
+    Anything but indexing and looping, such as sorting, first unpacks every part.
     """
 
     def __init__(self, count: int, part: Callable[[int], bytes]) -> None:
         super().__init__([_UNPACKED_ELSEWHERE] * count)
-        self._part: Callable[[int], bytes] | None = part
-        self._unpacked = lru_cache(maxsize=1)(lambda number: fast_json.decode(part(number)))
+        self._part, self._packed = part, set(range(-(-count // POINTS_PER_PART)))
 
     def __getitem__(self, index: Any) -> Any:
-        if self._part is None:
-            return super().__getitem__(index)
         if isinstance(index, slice):
             return [self[number] for number in range(len(self))[index]]
-        part, place = divmod(range(len(self))[index], POINTS_PER_PART)
-        return self._unpacked(part)[place]
+        self._unpack({range(len(self))[index] // POINTS_PER_PART})
+        return super().__getitem__(index)
 
     def __iter__(self) -> Iterator[Any]:
-        return super().__iter__() if self._part is None else map(self.__getitem__, range(len(self)))
+        return map(self.__getitem__, range(len(self))) if self._packed else super().__iter__()
 
     def __radd__(self, other: list[Any]) -> list[Any]:
         return other + list(self)
@@ -44,16 +41,35 @@ class Points(list[Any]):
     def __repr__(self) -> str:
         return f"<list of {len(self):,} points>"
 
-    def _unpack(self) -> None:
-        if self._part is not None:
-            super().__setitem__(slice(None), list(self))
-            self._part = None
+    def _unpack(self, parts: set[int]) -> None:
+        for number in sorted(parts & self._packed):
+            start, points = number * POINTS_PER_PART, fast_json.decode(self._part(number))
+            super().__setitem__(slice(start, start + len(points)), points)
+            self._packed.discard(number)
+
+
+class _Unkept(Sequence[Any]):
+    def __init__(self, points: Points) -> None:
+        self._points = points
+        self._decoded = lru_cache(maxsize=1)(lambda number: fast_json.decode(points._part(number)))
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __getitem__(self, index: Any) -> Any:
+        part, place = divmod(range(len(self))[index], POINTS_PER_PART)
+        return self._decoded(part)[place] if part in self._points._packed else self._points[index]
+
+
+def unkept(points: Sequence[Any]) -> Sequence[Any]:
+    """The same points, only to be read: those of a large sweep are dropped again after use."""
+    return _Unkept(points) if isinstance(points, Points) else points
 
 
 def _after_unpacking(name: str) -> Callable[..., Any]:
     def method(*arguments: Any, **options: Any) -> Any:
         for points in (one for one in arguments if isinstance(one, Points)):
-            points._unpack()
+            points._unpack(points._packed)
         return getattr(list, name)(*arguments, **options)
 
     return method
@@ -66,12 +82,11 @@ for _name in vars(list).keys() - vars(Points).keys():
 
 def json_parts(points: list[Any]) -> Iterator[bytes]:
     """The points as JSON lists of `POINTS_PER_PART`."""
-    packed = points._part if isinstance(points, Points) else None
     for number, start in enumerate(range(0, len(points), POINTS_PER_PART)):
-        if packed is None:
-            yield fast_json.encode(points[start : start + POINTS_PER_PART], allow_nan=False)
+        if isinstance(points, Points) and number in points._packed:
+            yield fast_json.strict(points._part(number))
         else:
-            yield fast_json.strict(packed(number))
+            yield fast_json.encode(points[start : start + POINTS_PER_PART], allow_nan=False)
 
 
 def json_pieces(summary: dict[str, Any], *, is_left_open: bool = False) -> Iterator[str]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from casingmc._core.types import Array
 from casingmc._results.contents import Variable
-from casingmc._results.points import Points
+from casingmc._results.points import Points, unkept
 from casingmc._results.table import Columns, Table
 
 Fields = dict[str, Any]
@@ -92,7 +92,7 @@ def _lists(fields: Fields, prefix: str) -> Iterator[tuple[str, Sequence[Fields]]
         if isinstance(value, dict):
             yield from _lists(value, f"{prefix}{key}.")
         elif isinstance(value, _SEQUENCES) and _holds_objects(value):
-            yield prefix + key, value
+            yield prefix + key, unkept(value)
 
 
 def _holds_objects(items: Sequence[Any]) -> bool:

@@ -31,7 +31,7 @@ from casingmc._results.deferred import (
 from casingmc._results.derivation import stored_form
 from casingmc._results.disk import Disk
 from casingmc._results.output import Output
-from casingmc._results.points import json_parts
+from casingmc._results.points import json_parts, unkept
 from casingmc._results.records import Records
 
 Entry = dict[str, Any]
@@ -71,7 +71,7 @@ def _write_attributes(file: h5py.File, result: Contents) -> None:
     )
     file.attrs["analysis"] = result.analysis
     file.attrs["package_version"] = __version__
-    first_point = result.summary["points"][0] if result.analysis == "sweep" else {}
+    first_point = unkept(result.summary["points"])[0] if result.analysis == "sweep" else {}
     if (seed := result.summary.get("seed", first_point.get("seed"))) is not None:
         file.attrs["seed"] = seed
     if result.case:

@@ -46,12 +46,12 @@ def monthly_sums(
     A known `largest_weight` bounds the probability of what was never drawn. `supported` is
     (point, month): where it is false, the probability gets bounds in place of an interval.
     """
-    by_cause, count = np.swapaxes(failures, 1, 2), len(failures)
-    words = "Lifecycles that failed in this month" + ", summed by weight" * (squares is not None)
     kind = np.min_scalar_type(int(failures.max())) if squares is None else np.dtype(float)
+    by_cause, count = np.swapaxes(failures, 1, 2).astype(kind, "C"), len(failures)
+    words = "Lifecycles that failed in this month" + ", summed by weight" * (squares is not None)
     sums = {
         "failures": Curve(_BY_MONTH, _over_causes(by_cause), "1", words),
-        "cause_failures": Curve(_BY_CAUSE, by_cause.astype(kind, "C"), "1", f"{words}, by cause"),
+        "cause_failures": Curve(_BY_CAUSE, by_cause, "1", f"{words}, by cause"),
         "samples": Curve((), np.full(count, samples), "1", "Histories run"),
     }
     if squares is None:
@@ -147,7 +147,7 @@ def _bound_curves(sums: dict[str, Array], curves: Floats, incidence: Floats) -> 
 
 def _over_causes(sums: Array) -> Array:
     """Add in one fixed order, so that a curve is the same alone and in a batch."""
-    total = np.zeros((sums.shape[0], sums.shape[2]), np.result_type(sums, np.int64))
+    total = np.zeros((sums.shape[0], sums.shape[2]), float if sums.dtype.kind == "f" else np.int64)
     for cause in range(sums.shape[1]):
-        total += sums[:, cause]
+        np.add(total, sums[:, cause], out=total, dtype=total.dtype, casting="unsafe")
     return total

@@ -8,7 +8,7 @@ from casingmc._lifecycle.audit import construction, load_lines
 from casingmc._lifecycle.audit.columns import stacked
 from casingmc._lifecycle.case import LifecycleCase
 from casingmc._lifecycle.design_basis import DesignBasis
-from casingmc._lifecycle.design_check import METHODS, DesignCheck, check_designs
+from casingmc._lifecycle.design_check import METHODS, DesignCheck, check_design
 from casingmc._lifecycle.model import checks_of
 from casingmc._lifecycle.placement import unstaged
 from casingmc._lifecycle.well.strings import all_layouts
@@ -53,7 +53,7 @@ class Audit:
 
     @cached_property
     def _designs(self) -> list[DesignCheck]:
-        return check_designs(self._checked)
+        return list(map(check_design, self._checked))
 
     def change_from(self, result: Contents) -> str | None:
         """How the stored safety factors differ from today's, in words; None if they agree."""

@@ -9,7 +9,7 @@ from casingmc._core.cautions import warning_fields
 from casingmc._core.types import Array
 from casingmc._lifecycle.cautions import about_design, about_draws, about_inputs
 from casingmc._lifecycle.describe import tightness
-from casingmc._lifecycle.design_check import METHODS, DesignCheck, check_designs
+from casingmc._lifecycle.design_check import METHODS, DesignCheck, check_design
 from casingmc._lifecycle.kernel.workspace import NON_PHYSICAL
 from casingmc._lifecycle.layout import Layout
 from casingmc._lifecycle.placement import unstaged
@@ -40,7 +40,7 @@ def well_results(
     """The one result of a well, from `Strings.tally` with or without weights."""
     case, layouts, curves = strings.case, strings.layouts, Curves.of(tally, samples, largest_weight)
     (life,), counts = curves.lives, tally["by_month"][0].sum(axis=0).tolist()
-    designs = check_designs(layouts)
+    designs = list(map(check_design, layouts))
     own = _string_variables(strings, tally, samples, curves)
     apart = _apart(strings, tally, own, samples, largest_weight)
     by_string = {

@@ -6,6 +6,7 @@ import numpy as np
 
 from casingmc._core.types import Array
 from casingmc._results.blocks import Block, number, span
+from casingmc._results.points import unkept
 from casingmc._results.result import Result
 from casingmc._results.units import FIELD, Units
 from casingmc._studies.sweep.summary_figures import FIGURES, Figure
@@ -22,7 +23,7 @@ _DESIGNS = {
 def describe(result: Result, units: Units) -> list[Block]:
     """The range of the headline figure, then the points."""
     summary = result.summary
-    points = summary["points"]
+    points = unkept(summary["points"])
     figures = [f for f in FIGURES[summary["analysis"]] if f.column and f.name in result.variables]
     count = f"{len(points):,} point{'s' * (len(points) > 1)}"
     leaking = int(leaking_points(result).sum())
@@ -78,7 +79,7 @@ def _extremes(result: Result, figure: Figure, units: Units) -> list[str]:
     sentences = []
     for word, place in (("lowest", np.nanargmin(values)), ("highest", np.nanargmax(values))):
         ties = int((values == values[place]).sum())
-        where = spelled(result.summary["points"][place]["values"], units)
+        where = spelled(unkept(result.summary["points"])[place]["values"], units)
         where = where if ties == 1 else f"{ties:,} points, such as {where}"
         sentences.append(f"{figure.column} is {word}, {amount(place)}, at {where}.")
     return sentences

@@ -34,7 +34,7 @@ class _Shelved(NamedTuple):
     layout: _Layout
     arrays: Callable[[], dict[str, Array]]
     figures: Callable[[], dict[str, Array]]  # those with one value a point, which are read alone
-    summaries: Callable[[], list[bytes]]
+    summaries: list[Callable[[], list[bytes]]]  # in parts, which are read alone
 
 
 class _Piece(NamedTuple):
@@ -75,8 +75,9 @@ class Stack:
         sizes = [sum(values.nbytes for values in own.values()) for own in (arrays, figures)]
         self._point_bytes = max(self._point_bytes, sizes[0] // len(bundle))
         put = self._shelf.put
-        shelved = put(arrays, sizes[0]), put(figures, sizes[1]), put(summaries, json_bytes)
-        self._bundles.append(_Shelved(layout, *shelved))
+        parts = (summaries[n : n + POINTS_PER_PART] for n in range(0, len(bundle), POINTS_PER_PART))
+        texts = [put(part, sum(map(len, part))) for part in parts]
+        self._bundles.append(_Shelved(layout, put(arrays, sizes[0]), put(figures, sizes[1]), texts))
 
     def summaries(self) -> Points:
         """The summary of every point."""
@@ -173,8 +174,10 @@ class Stack:
         start = number * POINTS_PER_PART
         found: dict[int, bytes] = {}
         for shelved, rows, places in self._spread(start, start + POINTS_PER_PART):
-            summaries = shelved.summaries()
-            found |= dict(zip(places.tolist(), map(summaries.__getitem__, rows), strict=True))
+            parts, within = np.divmod(rows, POINTS_PER_PART)
+            texts = {part: shelved.summaries[part]() for part in set(parts.tolist())}
+            columns = zip(places.tolist(), parts.tolist(), within.tolist(), strict=True)
+            found |= {place: texts[part][row] for place, part, row in columns}
         return b"[" + b",".join(found[place] for place in range(len(found))) + b"]"
 
     def _spread(self, start: int, stop: int) -> list[tuple[_Shelved, Array, Array]]:
