@@ -79,7 +79,7 @@ def _extremes(result: Result, figure: Figure, units: Units) -> list[str]:
     sentences = []
     for word, place in (("lowest", np.nanargmin(values)), ("highest", np.nanargmax(values))):
         ties = int((values == values[place]).sum())
-        where = spelled(unkept(result.summary["points"])[place]["values"], units)
+        where = spelled(unkept(result.summary["points"])[int(place)]["values"], units)
         where = where if ties == 1 else f"{ties:,} points, such as {where}"
         sentences.append(f"{figure.column} is {word}, {amount(place)}, at {where}.")
     return sentences
