@@ -95,5 +95,5 @@ def interpolate(table: int, start: Vector, last: Vector, position: Vector) -> Ve
     position = least(greatest(position, v.floats(0.0)), last)
     whole = v.floor(position)
     index = start + v.to_words(whole)
-    before, after = v.gather(table, index), v.gather(table + 4, index)
+    before, after = v.gather_two(table, index)
     return v.fma(position - whole, after - before, before)

@@ -90,19 +90,42 @@ def gather_inputs(
     `lists` has the address of that list. For a gathering routine, it also has that of the list of
     each position's row, times the number of constants; otherwise 0.
     """
-    positions, rows = lists
+    (positions, rows), done = lists, 0
     for number, register in enumerate(machine.carried[routine]):
         if register < 0:
             break
         copy = address_of(view.copies[number])
         point(view.registers, register, copy, int64(VECTOR_BYTES))
         if rows and register < machine.ports + machine.varying:
-            column = address_of(machine.constants) + 4 * (register - machine.ports)
-            gather(copy, column, rows, vectors)
+            if register >= done:
+                done = register + 4
+                _gather_constants(machine, machine.carried[routine], number, view, rows, vectors)
         elif source[register, 1]:
             gather(copy, source[register, 0], positions, vectors)
         else:
             point(view.registers, register, source[register, 0], int64(0))
+
+
+@inlined
+def _gather_constants(
+    machine: Machine, carried: Array, number: int, view: View, rows: int, vectors: int
+) -> None:
+    """One of the carried constants, and any among the next three columns."""
+    first = carried[number]
+    stop, spare = min(first + 4, machine.ports + machine.varying), address_of(view.copies[-1])
+    a, b, c, d = address_of(view.copies[number]), spare, spare, spare
+    for later in range(number + 1, len(carried)):
+        if not first < carried[later] < stop:
+            break
+        step, copy = carried[later] - first, address_of(view.copies[later])
+        b, c, d = copy if step == 1 else b, copy if step == 2 else c, copy if step == 3 else d
+    column = address_of(machine.constants) + 4 * (first - machine.ports)
+    for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
+        columns = v.gather_four_listed(column, rows + at)
+        v.store(a + at, columns[0])
+        v.store(b + at, columns[1])
+        v.store(c + at, columns[2])
+        v.store(d + at, columns[3])
 
 
 def lane_lists(count: int, length: int) -> Array:

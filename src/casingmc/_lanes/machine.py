@@ -96,10 +96,12 @@ def start_machine(
     padded, skipped = _NOTHING, first % HISTORIES_PER_CALL
     if supplied is not None:
         padded = in_whole_calls(supplied, first)
+    # Constants are gathered four at a time, so there must be memory after the last.
+    table = np.append(program.constants, np.zeros(3, np.uint32))[:-3]
     return Machine(
         code=program.code,
         tapes=program.tapes,
-        constants=program.constants,
+        constants=table.reshape(program.constants.shape),
         varying=program.varying,
         tables=program.tables,
         ports=program.ports,

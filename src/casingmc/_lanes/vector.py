@@ -153,22 +153,64 @@ def _emit_store(builder: Any, address: Any, value: Any) -> None:
     builder.store(value, builder.inttoptr(address, value.type.as_pointer()), align=4)
 
 
-def _gathered(builder: Any, address: Any, position_of: Callable[[Any], Any]) -> Any:
-    base = builder.inttoptr(address, _F32.as_pointer())
-    gathered = ir.Constant(_FLOATS.llvm, ir.Undefined)
-    for lane in map(_I32, range(WIDTH)):
-        value = builder.load(builder.gep(base, [builder.zext(position_of(lane), _I64)]))
-        gathered = builder.insert_element(gathered, value, lane)
-    return gathered
+def _in_vector(builder: Any, positions: Any, lane: Any) -> Any:
+    return builder.extract_element(positions, lane)
 
 
-def _emit_gather(builder: Any, address: Any, positions: Any) -> Any:
-    return _gathered(builder, address, lambda lane: builder.extract_element(positions, lane))
+def _in_list(builder: Any, listed: Any, lane: Any) -> Any:
+    return builder.load(builder.gep(builder.inttoptr(listed, _I32.as_pointer()), [lane]))
 
 
-def _emit_gather_listed(builder: Any, address: Any, listed: Any) -> Any:
-    first = builder.inttoptr(listed, _I32.as_pointer())
-    return _gathered(builder, address, lambda lane: builder.load(builder.gep(first, [lane])))
+def _one_from(position: Callable[..., Any], given: Any) -> Any:
+    """An intrinsic that loads a float from each position."""
+
+    def emit(builder: Any, address: Any, positions: Any) -> Any:
+        base = builder.inttoptr(address, _F32.as_pointer())
+        gathered = ir.Constant(_FLOATS.llvm, ir.Undefined)
+        for lane in map(_I32, range(WIDTH)):
+            at = builder.gep(base, [builder.zext(position(builder, positions, lane), _I64)])
+            gathered = builder.insert_element(gathered, builder.load(at), lane)
+        return gathered
+
+    return _function(_FLOATS, (types.int64, given), emit)
+
+
+def _end_to_end(builder: Any, parts: list[Any]) -> Any:
+    if len(parts) == 1:
+        return parts[0]
+    half = len(parts) // 2
+    first, second = _end_to_end(builder, parts[:half]), _end_to_end(builder, parts[half:])
+    return builder.shuffle_vector(first, second, _indices(range(2 * first.type.count)))
+
+
+def _columns(builder: Any, vectors: list[Any]) -> list[Any]:
+    """Part the even floats of each quarter from the odd ones, until each vector is one column."""
+    if len(vectors) == 1:
+        return vectors
+    picks = [first + n for first in range(0, WIDTH, 4) for n in (0, 2, WIDTH, WIDTH + 2)]
+    pairs = list(zip(vectors[::2], vectors[1::2], strict=True))
+    even, odd = (
+        _columns(builder, [builder.shuffle_vector(*two, _indices(own)) for two in pairs])
+        for own in (picks, [n + 1 for n in picks])
+    )
+    return [column for two in zip(even, odd, strict=True) for column in two]
+
+
+def _runs_of(length: int, position: Callable[..., Any], given: Any) -> Any:
+    """An intrinsic that loads so many floats in a row from each position, as so many vectors."""
+
+    def emit(builder: Any, address: Any, positions: Any) -> Any:
+        base, run = builder.inttoptr(address, _F32.as_pointer()), ir.VectorType(_F32, length)
+        # Every four lanes stay in their own quarter of a vector, where shuffles are cheapest.
+        parts: list[list[Any]] = [[] for _ in range(length)]
+        for lane in range(WIDTH):
+            at = builder.zext(position(builder, positions, _I32(lane)), _I64)
+            first = builder.bitcast(builder.gep(base, [at]), run.as_pointer())
+            parts[lane % 4 * length // 4].append(builder.load(first, align=4))
+        vectors = [_end_to_end(builder, own) for own in parts]
+        return cgutils.pack_array(builder, _columns(builder, vectors))
+
+    return _function(types.UniTuple(_FLOATS, length), (types.int64, given), emit)
 
 
 def _emit_scatter(builder: Any, address: Any, positions: Any, values: Any) -> None:
@@ -256,9 +298,12 @@ load = _load(_FLOATS)
 load_words = _load(_WORDS)
 store = _function(types.void, (types.int64, _FLOATS), _emit_store)
 store_words = _function(types.void, (types.int64, _WORDS), _emit_store)
-gather = _function(_FLOATS, (types.int64, _WORDS), _emit_gather)
+gather = _one_from(_in_vector, _WORDS)
 # As gather, from the address of the positions, which is quicker than taking them from a vector.
-gather_listed = _function(_FLOATS, (types.int64, types.int64), _emit_gather_listed)
+gather_listed = _one_from(_in_list, types.int64)
+# These also give the floats that follow, each for much less than a gather of its own.
+gather_two = _runs_of(2, _in_vector, _WORDS)
+gather_four_listed = _runs_of(4, _in_list, types.int64)
 scatter = _function(types.void, (types.int64, _WORDS, _FLOATS), _emit_scatter)
 load_one = _load_scalar(types.float32, _F32)
 load_integer = _load_scalar(types.int64, _I64)

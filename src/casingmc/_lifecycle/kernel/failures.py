@@ -129,8 +129,7 @@ def bound_what_matters(
         for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
             own = v.load_words(listed + at) * size
             has_failed = v.load(address_of(work.lists[MONTHS]) + at) < math.inf
-            begins = v.gather(pieces + 4 * machine.ports, own)
-            ends = v.gather(pieces + 4 * machine.ports + 4, own)
+            begins, ends = v.gather_two(pieces + 4 * machine.ports, own)
             matters = has_failed & (begins <= last) & (ends >= first)
             if piece == _WHOLE:
                 matters = matters | v.invert(has_failed)
@@ -155,14 +154,17 @@ def bound_what_matters(
 def _narrow(work: Workspace, registers: Array, is_read: Array, lanes: Lanes, piece: int) -> None:
     """Point the ports of failed lanes at what is within both a piece's bounds and the wide ones."""
     size = PIECES * work.pieces.shape[2]
-    for port in range(len(is_read)):
-        if not is_read[port]:
+    for port in range(0, len(is_read), 2):
+        if not is_read[port] and not is_read[port + 1]:
             continue
-        out, pieces = address_of(work.narrow[port]), address_of(work.pieces[0, piece, port:])
+        lows, highs = address_of(work.narrow[port]), address_of(work.narrow[port + 1])
+        pieces = address_of(work.pieces[0, piece, port:])
         for index in range(lanes[1]):
-            at, wide = index * VECTOR_BYTES, vector_of(work.wide, port, index)
-            own = v.gather(pieces, v.load_words(lanes[0] + at) * size)
-            narrow = least(own, wide) if port % 2 else greatest(own, wide)
+            at = index * VECTOR_BYTES
+            low, high = vector_of(work.wide, port, index), vector_of(work.wide, port + 1, index)
+            own_low, own_high = v.gather_two(pieces, v.load_words(lanes[0] + at) * size)
             has_failed = v.load(address_of(work.lists[MONTHS]) + at) < math.inf
-            v.store(out + at, v.select(has_failed, narrow, wide))
-        point(registers, port, out, int64(VECTOR_BYTES))
+            v.store(lows + at, v.select(has_failed, greatest(own_low, low), low))
+            v.store(highs + at, v.select(has_failed, least(own_high, high), high))
+        point(registers, port, lows, int64(VECTOR_BYTES))
+        point(registers, port + 1, highs, int64(VECTOR_BYTES))

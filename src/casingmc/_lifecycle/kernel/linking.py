@@ -87,6 +87,7 @@ def link_cases(traced: Sequence[Traced], supplied: Range) -> Linked:
         routines = graph.routine(bound, *drawn), graph.routine(*scanned, deferred=defers)
         graph.gathering(*(routines if groups or defers else ()))
     program = link([graph], ports)
+    for_groups = link([groups.graph], ports) if groups else program
 
     def samplers(listed: Sequence[Sampler]) -> Array:
         linked = [linked_sampler(sampler, program) for sampler in listed]
@@ -94,6 +95,9 @@ def link_cases(traced: Sequence[Traced], supplied: Range) -> Linked:
 
     cause_acts, lengths = times.span_acts[times.span_of_cause], np.diff(program.tapes)
     cause_spans = np.array([np.flatnonzero(acts)[[0, -1]] for acts in cause_acts])
+    reads = program.reads_port[BOUND::ROUTINES_PER_CAUSE]
+    if groups:
+        reads = reads | for_groups.reads_port[: 2 * len(margins) : 2]
     drawn_apart = program.output_varies.any()
     schedule = Schedule(
         windows=times.windows,
@@ -102,6 +106,7 @@ def link_cases(traced: Sequence[Traced], supplied: Range) -> Linked:
         declines=times.declines,
         product_falls=bool((times.declines[..., 1] == 1).all()),
         monthly=samplers(shape.monthly),
+        window_reads=cause_acts.T @ reads,
         clocks=np.repeat(times.clocks[..., None], WIDTH, axis=2),
         span_acts=times.span_acts,
         span_causes=padded(span_causes),
@@ -120,9 +125,7 @@ def link_cases(traced: Sequence[Traced], supplied: Range) -> Linked:
         and graph.rows >= _ROWS_THAT_SHARE_MONTHS
         and not drawn_apart,
     )
-    if groups is None:
-        return Linked(program, program, NO_TREE, schedule)
-    return Linked(program, link([groups.graph], ports), groups.tree, schedule)
+    return Linked(program, for_groups, groups.tree if groups else NO_TREE, schedule)
 
 
 def _signals(reach: Array) -> Given:

@@ -68,7 +68,7 @@ def advance(
     """Take lanes through a window, and write bounds on their signals as (port, position).
 
     `at` is the block's first history, the window, and the routine whose draws are wanted, or -1 for
-    all. `products` has the addresses of the product before the window and after it.
+    all that are read then. `products` has the addresses of the product before the window and after it.
     """
     start, window, routine = at
     span = schedule.windows[window, 0], schedule.windows[window, 1]
@@ -95,11 +95,8 @@ def advance(
         v.store(address_of(extremes[0]) + offset, low)
         v.store(address_of(extremes[1]) + offset, high)
     for port in range(2, drawn_ports(schedule), 2):
-        if (
-            routine < 0
-            or machine.reads_port[routine, port]
-            or machine.reads_port[routine, port + 1]
-        ):
+        is_read = machine.reads_port[routine] if routine >= 0 else schedule.window_reads[window]
+        if is_read[port] or is_read[port + 1]:
             for index in range(lanes[1]):
                 offset = index * VECTOR_BYTES
                 whose = registers, index, start, v.load_words(lanes[0] + offset)

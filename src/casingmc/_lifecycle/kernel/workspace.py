@@ -48,6 +48,7 @@ class Schedule(NamedTuple):
     declines: Array  # (point, window, 2) bounds on what the product is multiplied by meanwhile
     product_falls: bool  # whether it never rises
     monthly: Array  # (draw, -) samplers of the other monthly draws
+    window_reads: Array  # (window, port) whether any cause reads it then
     clocks: Array  # (clock, month, lane) each month's value, repeated across a vector
     span_acts: Array  # (span, window)
     span_causes: Array  # (span, -) its causes, then -1
@@ -112,6 +113,8 @@ def start_workspace(machine: Machine, schedule: Schedule, tree: Tree) -> Workspa
     signals, shared = 1 + len(schedule.monthly), length * schedule.shared_months
     lists, product = lane_lists(AFTER + 1, longest), aligned_zeros(windows + 1, shared)
     lists[ALL], product[0] = np.arange(lists.shape[1]), 1
+    extremes = aligned_zeros(windows, 2 * signals, shared)
+    extremes[:, ::2], extremes[:, 1::2] = np.inf, -np.inf  # of draws that are never made
     return Workspace(
         packed=start_view(machine, longest),
         exact=start_view(machine, longest * schedule.defers),
@@ -134,6 +137,6 @@ def start_workspace(machine: Machine, schedule: Schedule, tree: Tree) -> Workspa
         weakest_twig=np.zeros(length, np.uint32),
         least_bound=np.zeros(length, np.float32),
         product=product,
-        extremes=aligned_zeros(windows, 2 * signals, shared),
+        extremes=extremes,
         span_extremes=aligned_zeros(spans, 2 * signals, shared),
     )
