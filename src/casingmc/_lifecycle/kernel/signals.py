@@ -68,7 +68,7 @@ def advance(
     """Take lanes through a window, and write bounds on their signals as (port, position).
 
     `at` is the block's first history, the window, and the routine whose draws are wanted, or -1 for
-    all that are read then. `products` has the addresses of the product before the window and after it.
+    all that are read. `products` has the addresses of the product before the window and after it.
     """
     start, window, routine = at
     span = schedule.windows[window, 0], schedule.windows[window, 1]
