@@ -17,6 +17,7 @@ import casingmc
 # The release has no buckling, and so no hole diameter. It is raced on the example without one.
 CASE = tomllib.loads(casingmc.example("full-string"))
 del CASE["casing"]["hole_diameter"]
+SAMPLES = 300_000
 SURVEYED = {
     "survey": {
         "file": "example:well-path.csv",
@@ -77,6 +78,15 @@ FAILING = {
         "degradation.corrosion": THINNING,
         "degradation.corrosion.factor.min": 0.992,
     },
+    "the same, drawn by joint": {
+        "degradation.corrosion": THINNING,
+        "degradation.corrosion.factor.min": 0.992,
+        "degradation.corrosion.factor.per": "joint",
+    },
+    "fast corrosion of four joints": {
+        "degradation.corrosion.rate.mean": "0.4 mm/year",
+        "casing.joint_length": "1000 m",
+    },
     "a test at 11,000 psi": {"load.test.pressure": "11000 psi"},
 }
 
@@ -92,7 +102,7 @@ def race(title: str, samples: int, overrides: dict, rounds: int = 1) -> float:
 
 
 def example() -> None:
-    race("full-string", 300_000, {}, rounds=1)
+    race("full-string", SAMPLES, {}, rounds=1)
     seconds, _ = timed(ROOT / "src", "run", "full-string", samples=10**6, threads=1)
     words = words_alone(200_000)
     print(f"  1e6 with buckling: {seconds:.1f} s, {seconds / words / 1e6:.1f} times their words")
@@ -104,12 +114,12 @@ def example() -> None:
 
 def untuned() -> None:
     for title, overrides in UNTUNED.items():
-        race(title, 25_000 if "3 m" in title else 100_000, overrides)
+        race(title, SAMPLES // 4 if "3 m" in title else SAMPLES, overrides)
 
 
 def failing() -> None:
     for title, overrides in FAILING.items():
-        race(title, 10_000, overrides)
+        race(title, 100_000 if "four" in title else 10_000, overrides)
 
 
 def studies() -> None:

@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 from llvmlite import binding
@@ -64,27 +65,25 @@ def sweep(points: int, samples: float, *options: str) -> list[str]:
 
 def light_points(sources: dict[str, Path], points: int, file: Path) -> None:
     print(f"\nPoints of {SAMPLES_OF_A_LIGHT_POINT:,} lifecycles on one core, less start-up")
-    fewer, first = max(points // 10, 4 * WALLS), None
-    for name, store, count in (
-        ("release", (), fewer),
-        ("now", (), fewer),
-        ("now", ("--store", "counts"), fewer),
-        ("now", ("--store", "counts"), points),
-    ):
-        start_up, found = (
-            cost(
-                sources[name],
-                sweep(size, SAMPLES_OF_A_LIGHT_POINT, "--threads", "1", *store),
-                file,
-                is_on_one_core=True,
-            )
+    fewer, counts = max(points // 10, 4 * WALLS), ("--store", "counts")
+    ways = [("release", (), fewer), ("now", (), fewer), ("now", counts, points)]
+
+    def lap(name: str, store: tuple[str, ...], count: int) -> tuple[float, Cost]:
+        words = (
+            sweep(size, SAMPLES_OF_A_LIGHT_POINT, "--threads", "1", *store)
             for size in (2 * WALLS, count)
         )
-        each = [1e3 * (found[part] - start_up[part]) / (count - 2 * WALLS) for part in (0, 1)]
-        first = first or each
+        start_up, found = (cost(sources[name], own, file, is_on_one_core=True) for own in words)
+        return 1e3 * (found.seconds - start_up.seconds) / (count - 2 * WALLS), found
+
+    # By turns, so that a slow spell hits them all.
+    rounds = [[lap(*way) for way in ways] for _ in range(ROUNDS)]
+    for index, (name, store, count) in enumerate(ways):
+        each, found = median(laps[index][0] for laps in rounds), rounds[0][index][1]
+        ratios = [laps[0][0] / laps[index][0] for laps in rounds]
         print(
-            f"{name:8}{' '.join(store):15}{count:8,} points: {each[0]:.3f} ms a point, "
-            f"{first[0] / each[0]:.1f} times the release ({first[1] / each[1]:.1f} in CPU time), "
+            f"{name:8}{' '.join(store):15}{count:8,} points: {each:.3f} ms a point, "
+            f"{median(ratios):.1f} times the release ({min(ratios):.1f} to {max(ratios):.1f}), "
             f"{found.megabytes:,.0f} MB of memory, {found.file_bytes / count / 1e3:.1f} kB a point"
         )
     print("Targets with --store counts: 4 times, under 500 MB, under 3 kB")

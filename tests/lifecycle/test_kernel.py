@@ -102,6 +102,13 @@ def test_early_exit_and_shared_months_change_no_pipe(factor, changes, seed):
     np.testing.assert_array_equal(outcomes(together)[:, 3:4], stepped)
 
 
+def test_a_pipe_keeps_its_draws_where_no_bound_reads_them(monkeypatch):
+    thin = {"casing.wall.mean": "0.35 in"}
+    stepped = outcomes(simulation("lifecycle", thin | {"run.early_exit": False}), first=5000)
+    monkeypatch.setattr(Bounds, "positive_if", lambda self, root: self.target.lift(-1.0))
+    np.testing.assert_array_equal(outcomes(simulation("lifecycle", thin), first=5000), stepped)
+
+
 def thinning(per):
     factor = {"distribution": "uniform", "min": 0.99, "max": 1.002, "per": per}
     return {"type": "wall-factor", "factor": factor}

@@ -114,12 +114,11 @@ class Bounds:
         if op > Op.INTERPOLATE:
             known = {Op.UNIFORM: Range(0.0, 1.0), Op.SUPPLIED: self._supplied}.get(op, ANYTHING)
             return Interval.exact(graph.apply(op, *(one.low for one in operands)), known)
-        return self._score(operands[0], self.source.nodes[node[1]][0] is Op.STORED)
+        return self._score(operands[0])
 
-    def _score(self, rank: Interval, is_stored: bool) -> Interval:
-        """In a graph of their own, bounds leave the scores of stored draws for later."""
+    def _score(self, rank: Interval) -> Interval:
         graph, known = self.target, Range(-SCORE_REACH, SCORE_REACH)
-        if rank.is_exact and not self._rough and (graph is self.source or not is_stored):
+        if rank.is_exact and not self._rough:
             return Interval.exact(graph.apply(Op.SCORE, rank.low), known)
         low, high = (
             graph.apply(Op.ROUGH_SCORE, *end) for end in ((rank.low, -1.0), (rank.high, 1.0))

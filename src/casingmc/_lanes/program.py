@@ -18,6 +18,7 @@ from casingmc._lanes.operations import Op
 
 SHARED_TAPE, ROW_TAPE, FIRST_ROUTINE = 0, 1, 2
 _CONSTANTS = (Op.FLOAT, Op.WORD, Op.TABLE)
+_DRAWS = frozenset({Op.RANK, Op.UNIFORM, Op.SUPPLIED})
 # Gathering a value costs about as much as so many instructions.
 _GATHER_COST = 5
 _SCALED: dict[int, Op] = {Op.SCORE: Op.SCALED_SCORE, Op.ROUGH_SCORE: Op.SCALED_ROUGH_SCORE}
@@ -57,7 +58,8 @@ def link(graphs: Sequence[Graph], ports: int = 0) -> Program:
     fixed = {n: nodes[n][1] for n in graph.ported.intersection(needed) if nodes[n][0] is Op.PORT}
     fixed |= {leaves[column]: ports + place for place, column in enumerate(order.tolist())}
     eager = [root for routine in graph.routines if not routine.deferred for root in routine.roots]
-    eager = graph.needed([*graph.outputs, *eager])
+    draws = [index for index in needed if nodes[index][0] in _DRAWS]  # no gathering can make these
+    eager = graph.needed([*graph.outputs, *eager, *draws])
     tapes = [[n for n in eager if n in level and n not in fixed] for level in levels]
     shared, steady = {*tapes[SHARED_TAPE], *fixed}, set(fixed).union(*levels)
     reads = [_reads(nodes, tapes[ROW_TAPE], graph.outputs)]

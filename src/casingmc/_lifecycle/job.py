@@ -22,7 +22,7 @@ from casingmc._results.result import Result
 from casingmc._sampling.random_input import RandomInput
 
 # These keep a job's table of constants to a few megabytes.
-_MOST_POINTS_PER_JOB = 2048
+_MOST_POINTS_PER_JOB = 1024
 _MOST_ROWS_PER_JOB = 4096
 _MOST_WELLS_PER_BATCH = 4
 

@@ -39,10 +39,10 @@ class Programs(NamedTuple):
 def link_cases(graphs: Sequence[Graph]) -> Programs:
     """For the failure graphs of cases that have one structure."""
     graph, sections = Graph.joined(graphs), graphs[0].rows
-    program = link([graph])
     if sections < _FEWEST_GROUPED:
+        program = link([graph])
         return Programs(program, program, NO_TREE, np.zeros((0, 2), np.int64))
-    is_crowded = _near_failure(program, sections)
+    is_crowded = _near_failure(graphs[len(graphs) // 2])
     groups = Groups(graph, range(sections), is_crowded, ANYTHING)
     crowded = groups.rows_of_tops * is_crowded[groups.rows_of_tops[:, :1]]
     outputs = [Lane(graph, node) for node in graph.outputs]
@@ -55,13 +55,12 @@ def link_cases(graphs: Sequence[Graph]) -> Programs:
     return Programs(link([graph]), link([groups.graph]), groups.tree, crowded)
 
 
-def _near_failure(program: Program, sections: int) -> Array:
+def _near_failure(graph: Graph) -> Array:
     """1 for the stretches where some of the first histories come near failing, and else 0."""
-    outputs = evaluate(program, 0, HISTORIES_PER_CALL)
-    earliest = np.minimum(outputs[FAILURE_TIME], outputs[-1])
-    is_near = (earliest < _NEAR * outputs[END]).reshape(-1, sections, HISTORIES_PER_CALL)
-    near = np.flatnonzero(is_near.mean(axis=(0, 2)) > _LEAST_SHARE_NEAR)
-    flags = np.zeros(sections, np.int64)
+    outputs = evaluate(link([graph]), 0, HISTORIES_PER_CALL)
+    is_near = np.minimum(outputs[FAILURE_TIME], outputs[-1]) < _NEAR * outputs[END]
+    near = np.flatnonzero(is_near.mean(axis=1) > _LEAST_SHARE_NEAR)
+    flags = np.zeros(graph.rows, np.int64)
     for first, last in pairwise(near):
         flags[first : last + 1] |= last - first <= _LONGEST_GAP
     return flags

@@ -87,7 +87,7 @@ def search_months(
     routine, packed = ROUTINES_PER_CAUSE * cause + BOUND, work.packed
     positions, lanes = address_of(work.lists[POSITIONS]), address_of(work.lists[LIVE])
     first, last = schedule.cause_spans[cause, 0], schedule.cause_spans[cause, 1]
-    _make_live(work, pairs, vectors_for(live))
+    _make_live(work, pairs, vectors_for(live), schedule.rows > 1)
     begin = first if schedule.shared_months else 0
     for window in range(begin, last + 1):
         acts, vectors = schedule.span_acts[schedule.span_of_cause[cause], window], vectors_for(live)
@@ -110,15 +110,17 @@ def search_months(
 
 
 @inlined
-def _make_live(work: Workspace, pairs: Pairs, vectors: int) -> None:
+def _make_live(work: Workspace, pairs: Pairs, vectors: int, has_other_rows: bool) -> None:
     """Start the kept pairs at the first month, and keep them all."""
-    lists = work.lists
+    lists, months = work.lists, address_of(work.month)
     for at in range(0, vectors * VECTOR_BYTES, VECTOR_BYTES):
         positions = v.load_words(address_of(lists[KEPT]) + at)
         lanes = v.gather(pairs[1], positions) if pairs[2] else v.as_floats(positions)
         v.store_words(address_of(lists[POSITIONS]) + at, positions)
         v.store(address_of(lists[LIVE]) + at, lanes)
         v.store(address_of(lists[EARLIEST]) + at, math.inf)
+        if has_other_rows:
+            v.store(address_of(lists[EARLIEST]) + at, v.gather(months, v.as_words(lanes)))
         v.store(address_of(lists[BEFORE]) + at, 1.0)
         v.store(address_of(lists[KEPT]) + at, v.load(address_of(lists[ALL]) + at))
 

@@ -20,7 +20,7 @@ from casingmc._results.analysis import Analysis
 from casingmc._studies.sweep.describe import spelled
 from casingmc._studies.sweep.design import Design
 
-_POINTS_PER_CALL = 2048
+_POINTS_PER_CALL = 1024
 _Point = tuple[int, dict[str, Any], Document]
 
 
