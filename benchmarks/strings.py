@@ -129,7 +129,7 @@ def studies() -> None:
         ("sensitivity", "sensitivity", {"samples": 25_000, "threads": 1}),
         ("margins, 20 rows", "margins", {}),
     ):
-        found = beside_release(name, CASE, rounds=1, **options)
+        found = beside_release(name, CASE, rounds=3 if name == "run" else 1, **options)
         print(f"  {title:<34}{found.now:7.2f} s  {found}")
     found = beside_release("run", "wear-survey", samples=10**6, threads=1)
     print(f"  {'wear-survey, 1e6':<34}{found.now:7.2f} s  {found}")

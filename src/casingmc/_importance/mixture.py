@@ -96,10 +96,8 @@ class Mixture:
         One uniform in (0, 1] per history picks its part. Returns each history's aim, or -1.
         """
         parts = np.searchsorted(np.cumsum(self.shares)[:-1], uniform)
-        aims, scales, histories = self.aims[parts], self.scales[parts], np.arange(len(parts))
-        for inputs, shifts in zip(self.inputs.T, self.shifts.T, strict=True):
-            scores[inputs[parts], histories] += (shifts[aims] * scales).astype(scores.dtype)
-        return aims
+        _add_shifts(scores, parts, (self.aims, self.inputs, self.scales), self.shifts, self.slots)
+        return self.aims[parts]
 
     def weights(self, scores: Array, histories: Array, more: Array | None = None) -> Floats:
         """The weights of some histories. None depends on another.
@@ -150,6 +148,17 @@ def _packed(aim: Aim) -> tuple[Array, Floats, int]:
     differs = (inputs != inputs[0]).any(axis=0)
     order = np.argsort(differs, kind="stable")
     return inputs[:, order], shifts[order], int(np.count_nonzero(~differs))
+
+
+@kernel
+def _add_shifts(
+    scores: Array, picked: Array, parts: tuple[Array, ...], shifts: Floats, slots: Array
+) -> None:
+    aims, inputs, scales = parts
+    for history, part in enumerate(picked):
+        for slot in range(slots[aims[part], 1] if part else 0):
+            shift = shifts[aims[part], slot] * scales[part]
+            scores[inputs[part, slot], history] += scores.dtype.type(shift)
 
 
 Four = tuple[Vector, Vector, Vector, Vector]

@@ -41,8 +41,7 @@ class Excerpts:
 
         @cache
         def machine_for(outputs: tuple[int, ...]) -> Machine:
-            wanted = sum(1 << output for output in set(outputs))
-            lines = np.flatnonzero([bool(own & wanted) for own in needed_by])
+            lines = np.flatnonzero(needed_by[list(outputs)].any(axis=0))
             tapes = np.searchsorted(lines, program.tapes)
             return machine._replace(code=program.code[lines], tapes=tapes)
 
@@ -55,17 +54,18 @@ class Excerpts:
         return _least_over_rows(machine, self._outputs[outputs], ranges, 0, supplied.shape[1])
 
 
-def _needed_by(program: Program) -> list[int]:
-    """For each instruction, a bit for each output that depends on it."""
-    of_register, found = [0] * program.registers, []
+def _needed_by(program: Program) -> Array:
+    """(output, instruction) whether the one depends on the other."""
+    of_register, found, size = [0] * program.registers, [], len(program.outputs) // 8 + 1
     for output, register in enumerate(program.outputs.tolist()):
         of_register[register] |= 1 << output
     for _, result, *operands in reversed(program.code.tolist()):
         bits, of_register[result] = of_register[result], 0
         for operand in operands:
             of_register[operand] |= bits
-        found.append(bits)
-    return found[::-1]
+        found.append(bits.to_bytes(size, "little"))
+    packed = np.frombuffer(b"".join(reversed(found)), np.uint8).reshape(-1, size)
+    return np.unpackbits(packed.T, axis=0, bitorder="little")
 
 
 def _padded_length(first: int, count: int) -> int:

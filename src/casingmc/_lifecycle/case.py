@@ -188,6 +188,11 @@ class LifecycleCase(Case):
     evidence: Evidence | None = Field(None, description="Survival so far, and inspection logs.")
 
     @cached_property
+    def derived(self) -> dict[str, Any]:
+        """What other modules work out from it once."""
+        return {}
+
+    @cached_property
     def pipes(self) -> list[Pipe]:
         """Each section's pipe, or the single one."""
         common = ("casing", self.casing)

@@ -51,15 +51,13 @@ def new_signals(case: LifecycleCase) -> Signals:
 
 def drawn_inputs(layout: Layout) -> dict[str, tuple[str, str, RandomInput]]:
     """The draws that a lifecycle makes once, by label."""
-    if "drawn" not in layout.derived:
-        model, signals = (
-            Model(layout.case, layout, MedianDraws(layout.places)),
-            new_signals(layout.case),
-        )
+    case = layout.case
+    if "drawn" not in case.derived:
+        model, signals = Model(case, layout, MedianDraws(layout.places)), new_signals(case)
         for check in model.checks:
             model.margin(check, Moment(signals))
-        layout.derived["drawn"] = model.draws.drawn
-    return layout.derived["drawn"]
+        case.derived["drawn"] = model.draws.drawn
+    return case.derived["drawn"]
 
 
 def sound(shares: Real) -> Array:

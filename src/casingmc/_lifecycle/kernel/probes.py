@@ -50,14 +50,19 @@ def push_probes(sieve: Sieve, work: Workspace, put_off: int) -> None:
 
 
 @lean
-def push_twigs(sieve: Sieve, work: Workspace, put_off: int) -> None:
-    """Push all that were put off. Those of a lane whose probe may have failed are bounded again."""
+def push_twigs(sieve: Sieve, work: Workspace, put_off: int, of_failed: bool) -> None:
+    """Push the twigs of the lanes that have failed, or of the others: those need fewer bounds.
+
+    Twigs are bounded again where a probe may have found the failure.
+    """
     for entry in work.twigs[:put_off]:
         lane = entry & LANE_MASK
-        is_probed = work.twig_counts[lane] >= _FEWEST_TWIGS_PROBED
-        push(sieve, entry | AGAIN * (is_probed and work.month[lane] < math.inf))
+        if (work.month[lane] < math.inf) == of_failed:
+            is_probed = work.twig_counts[lane] >= _FEWEST_TWIGS_PROBED
+            push(sieve, entry | AGAIN * (is_probed and of_failed))
     for entry in work.twigs[:put_off]:
-        work.twig_counts[entry & LANE_MASK] = 0
+        if (work.month[entry & LANE_MASK] < math.inf) == of_failed:
+            work.twig_counts[entry & LANE_MASK] = 0
 
 
 @lean

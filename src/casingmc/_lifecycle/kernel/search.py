@@ -37,7 +37,7 @@ from casingmc._lifecycle.kernel.workspace import (
     Workspace,
 )
 
-_DESCENT, _PROBES, _TWIGS, _STAGES = range(4)
+_DESCENT, _PROBES, _OF_FAILED, _OF_OTHERS, _STAGES = range(5)
 
 
 @kernel
@@ -179,7 +179,7 @@ def _sift(
         elif stage == _PROBES:
             probes.push_probes(sieve, work, put_off)
         else:
-            probes.push_twigs(sieve, work, put_off)
+            probes.push_twigs(sieve, work, put_off, stage == _OF_FAILED)
         while sifting.is_worthwhile(sieve, point) and sifting.split(tree, sieve):
             if sieve.counts[GROUPS]:
                 count = sifting.take_batch(

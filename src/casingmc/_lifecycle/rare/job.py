@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -62,7 +63,7 @@ class ImportanceJob:
     def samples(self) -> int:
         return self.strings.case.run.samples
 
-    @property
+    @cached_property
     def chunk(self) -> int:
         by_month = self.calendar.months * self.steering.draws_months
         most = _MOST_SCORES_PER_CHUNK // (1 + len(self.strings.drawn) + by_month)

@@ -104,9 +104,10 @@ class Strings:
 
     def first_failures(self, outcomes: Sequence[Outcomes]) -> Failures:
         """From each string's outcomes one by one. Within a month, the most overloaded is first."""
-        month, string, cause, place = np.zeros((4, outcomes[0].month.shape[1]), np.int32)
-        margin = np.zeros(len(month), np.float32)
-        for index, own in enumerate(outcomes):
+        top = outcomes[0]
+        month, margin, string = top.month[0].copy(), top.margin[0].copy(), top.month[0] * 0
+        cause, place = self.cause_codes[0][top.cause[0]], self.places_of_rows[0][top.row[0]]
+        for index, own in enumerate(outcomes[1:], 1):
             failed = np.flatnonzero(own.month[0])
             when, so_far = own.month[0, failed], month[failed]
             is_worse = (when == so_far) & (own.margin[0, failed] < margin[failed])
