@@ -88,7 +88,10 @@ def search_months(
     positions, lanes = address_of(work.lists[POSITIONS]), address_of(work.lists[LIVE])
     first, last = schedule.cause_spans[cause, 0], schedule.cause_spans[cause, 1]
     _make_live(work, pairs, vectors_for(live), schedule.rows > 1)
-    begin = first if schedule.shared_months else 0
+    begin, before = first if schedule.shared_months else 0, address_of(work.lists[BEFORE])
+    if not schedule.early_exit:  # go on from the products that this row's earlier causes left
+        begin = min(first, work.windows_stepped[0])
+        copy(before, address_of(work.product[begin]), vectors_for(live))
     for window in range(begin, last + 1):
         acts, vectors = schedule.span_acts[schedule.span_of_cause[cause], window], vectors_for(live)
         suspects = live if acts else 0
@@ -103,8 +106,10 @@ def search_months(
             _bound_window(machine, schedule, work, source, task, window, vectors)
         if suspects:
             scan(machine, schedule, work, source, task, pairs, window, suspects)
-        if not schedule.early_exit:
-            copy(address_of(work.lists[BEFORE]), address_of(work.lists[AFTER]), vectors)
+        if not schedule.early_exit and cause != NON_PHYSICAL:
+            copy(before, address_of(work.lists[AFTER]), vectors)
+            copy(address_of(work.product[window + 1]), before, vectors)
+            work.windows_stepped[0] = max(work.windows_stepped[0], window + 1)
         elif live and window < last and not schedule.shared_months:
             live = _drop_safe(machine, schedule, work, task, window, live)
 

@@ -111,6 +111,7 @@ def _run(
                 is_sifted = sifting.is_worthwhile(sieve, point)
             for row in range(0 if is_sifted else schedule.rows):
                 run_row(machine, point * schedule.rows + row, start, vectors)
+                work.windows_stepped[0] = 0
                 for cause in schedule.cause_order:
                     task, routine = (start, point, cause), ROUTINES_PER_CAUSE * cause + BOUND
                     listed = vectors * WIDTH, every_lane

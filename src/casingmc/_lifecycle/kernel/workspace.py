@@ -89,8 +89,10 @@ class Workspace(NamedTuple):
     twig_counts: Array  # (lane,) how many of those are its own
     weakest_twig: Array  # (lane,) the one with the least bound
     least_bound: Array
+    # (window + 1, lane) of the wall factors at each window's start, with shared or stepped months
+    product: Array
+    windows_stepped: Array  # (1,) how many of those are known for the row in hand
     # With shared months:
-    product: Array  # (window + 1, lane) of the wall factors, when each window starts
     extremes: Array  # (window, port, lane) of the drawn signals
     span_extremes: Array  # (span, port, lane)
 
@@ -111,7 +113,10 @@ def start_workspace(machine: Machine, schedule: Schedule, tree: Tree) -> Workspa
     longest, length = max(machine.block, BATCH), machine.block + WIDTH
     windows, spans = len(schedule.windows), len(schedule.span_acts)
     signals, shared = 1 + len(schedule.monthly), length * schedule.shared_months
-    lists, product = lane_lists(AFTER + 1, longest), aligned_zeros(windows + 1, shared)
+    lists, product = (
+        lane_lists(AFTER + 1, longest),
+        aligned_zeros(windows + 1, shared if schedule.early_exit else length),
+    )
     lists[ALL], product[0] = np.arange(lists.shape[1]), 1
     extremes = aligned_zeros(windows, 2 * signals, shared)
     extremes[:, ::2], extremes[:, 1::2] = np.inf, -np.inf  # of draws that are never made
@@ -137,6 +142,7 @@ def start_workspace(machine: Machine, schedule: Schedule, tree: Tree) -> Workspa
         weakest_twig=np.zeros(length, np.uint32),
         least_bound=np.zeros(length, np.float32),
         product=product,
+        windows_stepped=np.zeros(1, np.int64),
         extremes=extremes,
         span_extremes=aligned_zeros(spans, 2 * signals, shared),
     )
