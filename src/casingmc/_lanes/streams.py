@@ -55,11 +55,15 @@ def philox(c0: Vector, c1: Vector, stream: Stream) -> State:
     c2, c3, k0, k1 = stream
     even = c0, c1, c2, c3
     odd = v.odd_to_even(c0), v.odd_to_even(c1), v.odd_to_even(c2), v.odd_to_even(c3)
-    # Two loops of this form keep within the sixteen registers of AVX2.
-    for n in range(10):
-        even = _round(even, k0 + n * 0x9E3779B9, k1 + n * 0xBB67AE85)
-    for n in range(10):
-        odd = _round(odd, k0 + n * 0x9E3779B9, k1 + n * 0xBB67AE85)
+    if v.HAS_AVX512:
+        for _ in range(10):
+            even, odd = _round(even, k0, k1), _round(odd, k0, k1)
+            k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
+    else:  # two loops of this form keep within fewer registers
+        for n in range(10):
+            even = _round(even, k0 + n * 0x9E3779B9, k1 + n * 0xBB67AE85)
+        for n in range(10):
+            odd = _round(odd, k0 + n * 0x9E3779B9, k1 + n * 0xBB67AE85)
     return (
         v.interleave_even(even[0], odd[0]),
         v.interleave_even(even[1], odd[1]),

@@ -18,6 +18,9 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 16
 VECTOR_BYTES = 4 * WIDTH
+# Of the processor that the code is compiled for.
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+HAS_AVX512 = "+avx512f" in _FEATURES.split(",")
 
 # In annotations: a vector of floats, of unsigned words, or of truth values.
 Vector: TypeAlias = Any
@@ -263,17 +266,11 @@ def _true_lanes_table(module: Any) -> Any:
     return module.globals[name]
 
 
-def _has_compress() -> bool:
-    """Whether the code is for a processor with AVX-512."""
-    features = config.CPU_FEATURES
-    return "+avx512f" in (get_host_cpu_features() if features is None else features).split(",")
-
-
 def _emit_store_where(builder: Any, address: Any, values: Any, mask: Any) -> Any:
     """By one instruction, or else half a vector at a time, by a permutation from a table."""
     half, count = ir.VectorType(_I32, 8), _I64(0)
     bits = _emit_lane_bits(builder, mask)
-    if _has_compress():
+    if HAS_AVX512:
         kind = ir.FunctionType(values.type, [values.type, values.type, mask.type])
         name = "llvm.x86.avx512.mask.compress.v16i32"
         compress = cgutils.get_or_insert_function(builder.module, kind, name)
