@@ -71,6 +71,18 @@ def test_a_wsd_pipe_that_fails_is_run_until_its_probability_is_known(std, sample
     assert np.ptp(chosen["interval"]) < 0.2 * chosen["failure_probability"]
 
 
+@pytest.mark.parametrize("factor", [0.7, 0.9, 1.0, 1.1, 1.3, 1.5])
+def test_the_wsd_pipe_is_the_first_of_many_grades_that_passes(factor):
+    grades = ["H40", "J55", "M65", "L80", "C90", "T95", "P110", "Q125"]
+    options = {"target": 0.1, "grades": grades, "samples": 2000}
+    summary = casingmc.select(CASE, overrides={"design.burst_factor": factor}, **options).summary
+
+    def passes(weight, grade):
+        return 0.875 * 2e3 * int(grade[1:]) * WALLS[weight] / 9.625 / factor >= 5000
+
+    assert summary["wsd_pipe"]["name"] == first(grades, passes)
+
+
 def test_the_bound_decides_and_not_the_estimate():
     chosen = casingmc.select(CASE, target=1e-4, grades="L80").summary["pipe"]
     target = (chosen["failure_probability"] + chosen["interval"][1]) / 2

@@ -1,7 +1,7 @@
 """The lightest catalogue pipe that meets a target probability of failure."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -178,6 +178,11 @@ class _Trials:
                 self._run(pipe, self.method, _SCREEN)
         return self.done[pipe].low > _CLEARLY_ABOVE * self.target
 
+    def pass_wsd(self, pipes: Sequence[Pipe]) -> bool:
+        """Whether the last suits the case, and all that do so pass. It stops at a failure."""
+        verdicts = (self.done[pipe].wsd_safe for pipe in pipes if self.suits(pipe))
+        return all(verdicts) and self.suits(pipes[-1])
+
     def is_settled(self, pipe: Pipe) -> bool:
         """Whether a short run has shown that a pipe fails, and its probability closely."""
         trial = self.done[pipe]
@@ -215,7 +220,7 @@ def _choose(trials: _Trials, pipes: list[Pipe], progress: Progress | None) -> di
     """The first pipe to meet the target, and to pass WSD: of any grade, and of the case's own.
 
     Every lighter weight is tried, since a heavier pipe adds tension and need not be safer. Where
-    a weight's strongest grade fails, its weaker grades need no run.
+    a weight's strongest grade fails, its weaker grades need no run; nor, for WSD, where any does.
     """
     found: dict[str, Pipe] = {}
     for number, pipe in enumerate(pipes):
@@ -226,7 +231,8 @@ def _choose(trials: _Trials, pipes: list[Pipe], progress: Progress | None) -> di
         )
         is_wanted = by_risk or by_wsd
         best_and_own = (_strongest_like(pipe, pipes, trials), pipe) if is_wanted else ()
-        if by_wsd and all(trials.suits(p) and trials.done[p].wsd_safe for p in best_and_own):
+        witnesses = (*best_and_own[:1], *_halfway_to(pipe, pipes), pipe)
+        if by_wsd and trials.pass_wsd(witnesses):
             found |= dict.fromkeys(by_wsd, pipe)
         contends = by_risk and all(
             trials.suits(p) and not trials.clearly_fails(p) for p in best_and_own
@@ -244,18 +250,27 @@ def _choose(trials: _Trials, pipes: list[Pipe], progress: Progress | None) -> di
     return found
 
 
-def _strongest_like(pipe: Pipe, pipes: list[Pipe], trials: _Trials) -> Pipe:
-    """The last pipe of the same weight that suits the case, and is no weaker in any way."""
-    stronger = (
-        other
-        for other in reversed(pipes)
-        if other.weight == pipe.weight
+def _is_no_weaker(other: Pipe, pipe: Pipe) -> bool:
+    return (
+        other.weight == pipe.weight
         and other.grade.yield_strength >= pipe.grade.yield_strength
         and other.grade.tensile_strength >= pipe.grade.tensile_strength
         and not pipe.connections + other.connections  # a table's ratings need not follow the grade
-        and trials.suits(other)
     )
-    return next(stronger, pipe)
+
+
+def _strongest_like(pipe: Pipe, pipes: list[Pipe], trials: _Trials) -> Pipe:
+    """The last pipe of the same weight that suits the case, and is no weaker in any way."""
+    return next((p for p in reversed(pipes) if _is_no_weaker(p, pipe) and trials.suits(p)), pipe)
+
+
+def _halfway_to(pipe: Pipe, pipes: list[Pipe]) -> Iterator[Pipe]:
+    """The stronger grades that bisection meets on its way to a pipe."""
+    left = [other for other in pipes if other.weight == pipe.weight]
+    while (middle := left[half := len(left) // 2]) != pipe:
+        if _is_no_weaker(middle, pipe):
+            yield middle
+        left = left[:half] if pipe in left[:half] else left[half + 1 :]
 
 
 def _entry(trials: _Trials, pipe: Pipe) -> dict[str, Any]:
