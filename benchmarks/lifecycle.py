@@ -69,7 +69,7 @@ def against_release() -> None:
         ("a 0.25 in wall", 10**7, {"casing.wall.mean": "0.25 in"}),
     ):
         options = {"samples": samples, "threads": 1, "overrides": overrides}
-        found = beside_release("run", "lifecycle", rounds=5, **options)
+        found = beside_release("run", "lifecycle", rounds=21, **options)
         is_same = len({summary["failures"] for summary in found.summaries}) == 1
         print(f"  {title:<20}{found}; the same count of failures: {is_same}")
 

@@ -58,12 +58,15 @@ class Race(NamedTuple):
 
 @cache
 def _worker(source: Path) -> subprocess.Popen:
-    return subprocess.Popen(
+    worker = subprocess.Popen(
         [sys.executable, "-c", _SERVE],
         env=os.environ | {"PYTHONPATH": str(source), "OMP_NUM_THREADS": "1"},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
     )
+    if hasattr(os, "sched_setaffinity"):  # on a shared machine, cores differ in speed
+        os.sched_setaffinity(worker.pid, {max(os.sched_getaffinity(0))})
+    return worker
 
 
 def timed(source: Path, name: str, *arguments: object, **options: object) -> tuple[float, dict]:
