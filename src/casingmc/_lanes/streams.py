@@ -122,7 +122,7 @@ def score(rank: Vector) -> Vector:
 
 @inlined
 def rough_score(rank: Vector, side: Vector) -> Vector:
-    """A bound on a rank's score at a quarter of the cost: the upper one where `side` is 1."""
+    """A bound on a rank's score at under half the cost: the upper one where `side` is 1."""
     sign = v.as_words(rank) & _SIGN
     halvings = v.fma(v.to_floats(v.as_words(rank) ^ sign), 2.0**-23, -_HALVINGS_OF_MEDIAN)
     fraction = v.as_floats((v.as_words(rank) & 0x007FFFFF) | 0x3F800000)
