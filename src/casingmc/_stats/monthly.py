@@ -149,5 +149,5 @@ def _over_causes(sums: Array) -> Array:
     """Add in one fixed order, so that a curve is the same alone and in a batch."""
     total = np.zeros((sums.shape[0], sums.shape[2]), float if sums.dtype.kind == "f" else np.int64)
     for cause in range(sums.shape[1]):
-        np.add(total, sums[:, cause], out=total, dtype=total.dtype, casting="unsafe")
+        total += sums[:, cause].astype(total.dtype, copy=False)
     return total
