@@ -45,6 +45,12 @@ def vector_of(registers: Array, register: int, index: int) -> v.Vector:
 
 
 @inlined
+def float_at(address: int, stride: int, position: int) -> float:
+    """One value of a register. With a stride of 0, every position has the same."""
+    return v.load_one(address + (4 * int64(position) if stride else 0))
+
+
+@inlined
 def pad(listed: Array, count: int) -> int:
     """Repeat the last entry to fill its vector, so that all of that can be gathered."""
     if count:

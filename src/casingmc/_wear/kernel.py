@@ -13,7 +13,7 @@ from casingmc._core.types import Array
 from casingmc._lanes import sieve as sifting
 from casingmc._lanes import vector as v
 from casingmc._lanes.elementary import greatest, least
-from casingmc._lanes.gather import lane_lists, list_doubtful, vector_of, vectors_for
+from casingmc._lanes.gather import float_at, lane_lists, list_doubtful, vector_of, vectors_for
 from casingmc._lanes.groups import Tree
 from casingmc._lanes.machine import (
     Machine,
@@ -239,7 +239,7 @@ def _add_rows(
 
 @inlined
 def _value(registers: Array, register: int, position: int) -> float:
-    return v.load_one(registers[register, 0] + (4 * position if registers[register, 1] else 0))
+    return float_at(registers[register, 0], registers[register, 1], position)
 
 
 @inlined

@@ -7,12 +7,9 @@ only a guess, so all the twigs are searched afterward.
 
 import math
 
-from numba import int64
-
 from casingmc._core.jit import lean
 from casingmc._core.types import Array
-from casingmc._lanes import vector as v
-from casingmc._lanes.gather import pad
+from casingmc._lanes.gather import float_at, pad
 from casingmc._lanes.groups import Tree
 from casingmc._lanes.sieve import AGAIN, ENTRIES, GROUPS, LANE_BITS, LANE_MASK, Sieve, push
 from casingmc._lifecycle.kernel.workspace import KEPT, Kept, Workspace
@@ -80,4 +77,4 @@ def keep_weakest(work: Workspace, kept: Kept, lanes: Array) -> int:
 
 @lean
 def _bound_at(kept: Kept, position: int) -> float:
-    return v.load_one(kept[1] + (4 * int64(position) if kept[2] else 0))
+    return float_at(kept[1], kept[2], position)
